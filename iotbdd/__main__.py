@@ -1,0 +1,3 @@
+from iotbdd.cli import run
+
+run()

@@ -1,0 +1,1 @@
+"""Systems of devices whose failures compete."""

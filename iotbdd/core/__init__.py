@@ -1,0 +1,1 @@
+"""What every kind of model shares: errors, quantities, laws, limits, progress, seeds and results."""

@@ -1,0 +1,77 @@
+"""How much time and memory an analysis may take."""
+
+from __future__ import annotations
+
+import math
+import os
+import sys
+import time
+from dataclasses import dataclass
+
+from iotbdd.core import quantities
+from iotbdd.core.errors import LimitError
+
+_DEFAULT_MEMORY = 4 * 2**30
+
+
+@dataclass(frozen=True)
+class Limits:
+    """Caps on one analysis.
+
+    Parameters
+    ----------
+    seconds
+        Wall-clock time, as a number or as text such as ``"5min"``. There is no limit by default.
+    memory
+        Bytes, as a number or as text such as ``"2G"``. The default is 4 GiB, or half of what the machine allows.
+    """
+
+    seconds: float | str | None = None
+    memory: int | str | None = None
+
+    def __post_init__(self) -> None:
+        if self.seconds is not None:
+            seconds = quantities.parse_time(self.seconds, "s", "the time limit")
+            object.__setattr__(self, "seconds", quantities.positive(seconds, "the time limit"))
+        if self.memory is not None:
+            object.__setattr__(self, "memory", quantities.parse_size(self.memory))
+
+
+def _machine_memory() -> float:
+    if sys.platform == "win32":
+        return math.inf
+    import resource
+
+    cap = resource.getrlimit(resource.RLIMIT_AS)[0]
+    sizes = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"), cap if cap > 0 else math.inf]
+    try:
+        with open("/sys/fs/cgroup/memory.max") as container:
+            sizes.append(int(container.read()))
+    except (OSError, ValueError):
+        pass  # no container, or one without a cap
+    return min(sizes)
+
+
+class Budget:
+    """Limits with the clock running. An engine makes one when it starts, and checks it as it goes."""
+
+    def __init__(self, limits: Limits | None = None) -> None:
+        limits = limits or Limits()
+        self.memory = int(limits.memory or min(_DEFAULT_MEMORY, _machine_memory() / 2))
+        self.seconds = float(limits.seconds or math.inf)
+        self._deadline = time.monotonic() + self.seconds
+
+    @property
+    def seconds_left(self) -> float:
+        return self._deadline - time.monotonic()
+
+    def check_time(self, doing: str) -> None:
+        if self.seconds_left <= 0:
+            raise LimitError(f"{doing} passed the time limit of {self.seconds:g} s. Raise it with --time-limit.")
+
+    def check_memory(self, needed: float, doing: str) -> None:
+        if needed > self.memory:
+            raise LimitError(
+                f"{doing} needs more than the memory limit of {self.memory / 2**20:,.0f} MiB. "
+                "Raise it with --memory-limit."
+            )

@@ -1,0 +1,1 @@
+"""Readers and writers: text in, model out, and back."""

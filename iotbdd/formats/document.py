@@ -1,0 +1,258 @@
+"""YAML and JSON model files.
+
+Every scalar stays the text that was typed, as in YAML 1.2's failsafe schema: ``NO`` and ``007`` are names, and
+``1e-4`` becomes a number where one is expected. Lines are looked up only when an error needs one.
+"""
+
+from __future__ import annotations
+
+import json
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import yaml
+
+from iotbdd.core.errors import InputError, IotbddError, KeyPath, LimitError, quoted
+from iotbdd.core.fields import Field, fold_key
+from iotbdd.formats.text import FilePath, in_file, read_text
+
+FORMAT_VERSION = 1
+DEEPEST_NESTING = 10_000
+MOST_ALIASED_VALUES = 5_000_000
+
+_Loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
+_Dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
+_INDENT = re.compile(r"^[ \t\u00a0]*[\t\u00a0][ \t\u00a0]*|^ *-\t", re.MULTILINE)
+_WHOLE = re.compile(r"[+-]?\d+")
+_FRACTION = re.compile(r"\d[\d.,]*([eE][+-]?\d+)? ?[%a-z]*")
+_OPENINGS = (yaml.MappingStartEvent, yaml.SequenceStartEvent)
+_CLOSINGS = (yaml.MappingEndEvent, yaml.SequenceEndEvent)
+
+
+@dataclass(frozen=True)
+class Document:
+    text: str
+    source: str
+    root: Field
+
+    @property
+    def keys(self) -> set[str]:
+        """The top-level keys, which tell what kind of model this is."""
+        return {fold_key(key) for key in self.root.value} if self.root.is_mapping else set()
+
+    @contextmanager
+    def locating(self) -> Iterator[Field]:
+        """Yield the root, and give the file and the line to any of our errors that has a path."""
+        with in_file(self.source):
+            try:
+                yield self.root
+            except IotbddError as error:
+                if error.file is None and error.line is None:
+                    error.line = _line_of(self.text, error.path)
+                raise
+
+
+def read_document(path: FilePath) -> Document:
+    return parse_document(read_text(path), os.fspath(path))
+
+
+def parse_document(text: str, source: str = "<text>") -> Document:
+    with in_file(source):
+        if text.lstrip()[:1] in ("{", "["):
+            try:
+                data = json.loads(text, object_pairs_hook=_unique, parse_float=str, parse_int=str, parse_constant=str)
+                return Document(text, source, Field(data))
+            except (ValueError, RecursionError):
+                pass  # JSON is YAML, whose parser takes more and says where a fault lies
+        return Document(text, source, Field(_Builder().build(text)))
+
+
+def check_version(field: Field | None) -> None:
+    if field is not None and field.whole_number(1) > FORMAT_VERSION:
+        raise field.error(f"this iotbdd reads files up to version {FORMAT_VERSION}. Upgrade iotbdd.")
+
+
+def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    mapping = dict(pairs)
+    if len(mapping) != len(pairs):
+        raise ValueError("a key is repeated")
+    return mapping
+
+
+def _events(text: str) -> Iterator[Any]:
+    if "\t" in text or "\u00a0" in text:
+        text = _INDENT.sub(lambda indent: indent[0].replace("\u00a0", " ").expandtabs(4), text)
+    try:
+        yield from yaml.parse(text, Loader=_Loader)
+    except yaml.MarkedYAMLError as error:
+        begun = f" ({error.context}, from line {error.context_mark.line + 1})" if error.context_mark else ""
+        raise InputError(
+            f"this is not valid YAML or JSON: {error.problem}{begun}. Check the indentation, brackets and quotes.",
+            line=error.problem_mark.line + 1 if error.problem_mark else None,
+        ) from None
+    except (yaml.YAMLError, UnicodeError):
+        control = re.search("[\0-\x08\x0b-\x1f\x7f-\x84\x86-\x9f\ud800-\udfff\ufffe\uffff]", text)
+        line = text.count("\n", 0, control.start()) + 1 if control else None
+        raise InputError("the text holds a control character. Remove it.", line=line) from None
+
+
+class _Open:
+    """A mapping or a list that is still being read."""
+
+    __slots__ = ("anchor", "count_before", "is_flow", "items", "key", "last", "lines")
+
+    def __init__(self, event: Any, count_before: int) -> None:
+        self.items: Any = {} if isinstance(event, yaml.MappingStartEvent) else []
+        self.anchor: str | None = event.anchor
+        self.is_flow: bool = event.flow_style
+        self.count_before = count_before
+        self.key: str | None = None
+        self.last: Any = None
+        self.lines: dict[str, int] = {}
+
+
+class _Builder:
+    """Turns the parser's events into dicts, lists and text, without recursion."""
+
+    def __init__(self) -> None:
+        self.stack: list[_Open] = []
+        self.anchors: dict[str, tuple[Any, int]] = {}
+        self.count = 0
+        self.aliased = 0
+
+    def build(self, text: str) -> Any:
+        roots = []
+        for event in _events(text):
+            if type(event) is yaml.ScalarEvent:
+                value, anchor, before = event.value, event.anchor, self.count
+                self.count += 1
+            elif isinstance(event, _OPENINGS):
+                if len(self.stack) >= DEEPEST_NESTING:
+                    message = f"values are nested beyond the limit of {DEEPEST_NESTING:,} levels. Flatten the model."
+                    raise LimitError(message, line=event.start_mark.line + 1)
+                self.stack.append(_Open(event, self.count))
+                self.count += 1
+                continue
+            elif isinstance(event, _CLOSINGS):
+                closed = self.stack.pop()
+                value, anchor, before = self._merged(closed), closed.anchor, closed.count_before
+            elif isinstance(event, yaml.AliasEvent):
+                value, anchor, before = self._aliased(event), None, 0
+            else:
+                continue
+            if anchor:
+                self.anchors[anchor] = (value, self.count - before)
+            if self.stack:
+                self._add(self.stack[-1], value, event)
+            elif value != "":
+                if roots:
+                    raise InputError("the file holds several YAML documents. Keep one.", line=event.start_mark.line + 1)
+                roots.append(value)
+        return roots[0] if roots else None
+
+    def _aliased(self, event: Any) -> Any:
+        line = event.start_mark.line + 1
+        if event.anchor not in self.anchors:
+            raise InputError(f"the alias *{event.anchor} has no finished anchor above it. Define it first.", line=line)
+        value, size = self.anchors[event.anchor]
+        self.count += size
+        self.aliased += size
+        if self.aliased > MOST_ALIASED_VALUES:
+            raise LimitError(
+                f"aliases expand beyond the limit of {MOST_ALIASED_VALUES:,} values. Use fewer.", line=line
+            )
+        return value
+
+    @staticmethod
+    def _merged(closed: _Open) -> Any:
+        if "<<" not in closed.lines:
+            return closed.items
+        bases = closed.items.pop("<<")
+        for base in bases if isinstance(bases, list) else [bases]:
+            if not isinstance(base, dict):
+                raise InputError("'<<' merges mappings only. Point it at one.", line=closed.lines["<<"])
+            closed.items = base | closed.items
+        return closed.items
+
+    @staticmethod
+    def _add(parent: _Open, value: Any, event: Any) -> None:
+        items = parent.items
+        if type(items) is list:
+            items.append(value)
+        elif parent.key is not None:
+            if parent.key:
+                items[parent.key] = value
+            elif value != "":
+                raise InputError("a key is empty, or follows a comma with no space.", line=event.start_mark.line + 1)
+            parent.key, parent.last = None, event
+        elif not isinstance(value, str):
+            raise InputError("a key must be plain text. Put it in quotes.", line=event.start_mark.line + 1)
+        elif parent.is_flow and _continues_number(parent.last, event):
+            items[next(reversed(items))] += "," + value
+            parent.key = ""
+        else:
+            line = event.start_mark.line + 1
+            if value in items:
+                message = f"{quoted(value)} is given twice, first on line {parent.lines[value]}. Rename or remove one."
+                raise InputError(message, line=line)
+            parent.key, parent.lines[value] = value, line
+
+
+def _continues_number(before: Any, after: Any) -> bool:
+    """Whether YAML cut ``{rate: 0,0001}`` in two at its decimal comma."""
+    return bool(
+        type(before) is type(after) is yaml.ScalarEvent
+        and not (before.style or after.style)
+        and after.start_mark.index == before.end_mark.index + 1
+        and _WHOLE.fullmatch(before.value)
+        and _FRACTION.fullmatch(after.value)
+    )
+
+
+def _line_of(text: str, path: KeyPath) -> int | None:
+    """The line of the deepest value that lies on the path."""
+    line, deepest = None, -1
+    stack: list[list[Any]] = []  # is a mapping, values seen, is on the path, the last key is on the path
+    try:
+        for event in _events(text):
+            if isinstance(event, _CLOSINGS):
+                stack.pop()
+            elif isinstance(event, yaml.NodeEvent):
+                depth, on_path, counts = len(stack), not stack, not stack
+                if stack:
+                    is_mapping, seen, parent_on_path, key_on_path = parent = stack[-1]
+                    parent[1] += 1
+                    if parent_on_path and depth <= len(path):
+                        wanted = path[depth - 1]
+                        if not is_mapping:
+                            on_path = counts = wanted == seen
+                        elif seen % 2:
+                            on_path = key_on_path
+                        else:
+                            typed = getattr(event, "value", "")
+                            if typed == wanted and depth == deepest:
+                                deepest -= 1  # the very spelling beats an earlier one in another case
+                            parent[3] = counts = wanted in (typed, fold_key(typed))
+                if counts and depth > deepest:
+                    line, deepest = event.start_mark.line + 1, depth
+                if isinstance(event, _OPENINGS):
+                    if depth > DEEPEST_NESTING:
+                        break
+                    stack.append([isinstance(event, yaml.MappingStartEvent), 0, on_path, False])
+    except InputError:
+        pass  # some valid JSON is not YAML; the keys still name the place
+    return line
+
+
+def dump_document(data: dict[str, Any], *, as_json: bool = False) -> str:
+    """The text of a model file. Names are quoted wherever another YAML reader would take them for something else."""
+    try:
+        if as_json:
+            return json.dumps(data, ensure_ascii=False, indent=1) + "\n"
+        return yaml.dump(data, Dumper=_Dumper, default_flow_style=None, sort_keys=False, allow_unicode=True, width=110)
+    except RecursionError:
+        raise LimitError("the model is nested too deeply to be written. Flatten it.") from None

@@ -1,0 +1,121 @@
+"""The system file, read and written."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from iotbdd.competing.system import WHOLE_SYSTEM, CommonCause, Device, Spread, System, Victim
+from iotbdd.core.fields import Field
+from iotbdd.core.laws import Law, read_law
+from iotbdd.core.quantities import parse_time_unit
+from iotbdd.formats.document import FORMAT_VERSION, Document, check_version, dump_document
+
+SYSTEM_KEYS = ("version", "name", "time_unit", "assumptions", "devices", "common_causes", "works_if", "$schema")
+DEVICE_KEYS = ("via", "failure", "propagated", "spread")
+SPREAD_KEYS = ("victims", "contained", "after_local_failure")
+
+
+def read_system(document: Document) -> System:
+    with document.locating() as root:
+        top = root.record(SYSTEM_KEYS, required=("devices", "works_if"))
+        check_version(top.get("version"))
+        unit = top["time_unit"].checked(parse_time_unit, top["time_unit"].text()) if "time_unit" in top else "h"
+        laws = _Laws(unit)
+        causes = top["common_causes"].entries() if "common_causes" in top else ()
+        return System(
+            {name: _device(entry, laws) for name, entry in top["devices"].entries()},
+            top["works_if"].value,
+            common_causes={name: _common_cause(entry, laws) for name, entry in causes},
+            name=top["name"].text() if "name" in top else "",
+            time_unit=unit,
+            assumptions=_texts(top.get("assumptions")),
+        )
+
+
+class _Laws:
+    """Reads each spelling of a law once: a large system repeats a few."""
+
+    def __init__(self, time_unit: str) -> None:
+        self.time_unit = time_unit
+        self.known: dict[str, Law] = {}
+
+    def read(self, spec: Field | None) -> Law | None:
+        if spec is None:
+            return None
+        try:
+            spelling = repr(spec.value)
+        except RecursionError:
+            return read_law(spec, self.time_unit)
+        if spelling not in self.known:
+            self.known[spelling] = read_law(spec, self.time_unit)
+        return self.known[spelling]
+
+
+def _texts(listed: Field | None) -> list[str]:
+    return [] if listed is None else [item.text() for item in listed.elements()]
+
+
+def _device(entry: Field, laws: _Laws) -> Device:
+    given = entry.record(DEVICE_KEYS)
+    spread = _spread(given["spread"]) if "spread" in given else WHOLE_SYSTEM
+    return Device(_texts(given.get("via")), laws.read(given.get("failure")), laws.read(given.get("propagated")), spread)
+
+
+def _spread(entry: Field) -> Spread:
+    given = entry.record(SPREAD_KEYS)
+    if "victims" in given and given["victims"].value in (None, ""):
+        raise given["victims"].error("nothing is listed. Write [] for no victims, or remove the key for all.")
+    return Spread(
+        [_victim(item) for item in given["victims"].elements()] if "victims" in given else None,
+        given["contained"].probability() if "contained" in given else 0.0,
+        given["after_local_failure"].flag() if "after_local_failure" in given else True,
+    )
+
+
+def _victim(item: Field) -> Victim:
+    if not item.is_mapping:
+        return item.text()
+    link = item.record(("device", "via"), required=("device", "via"))
+    return link["device"].text(), link["via"].text()
+
+
+def _common_cause(entry: Field, laws: _Laws) -> CommonCause:
+    given = entry.record(("members", "failure"), required=("members", "failure"))
+    return CommonCause(_texts(given["members"]), laws.read(given["failure"]))
+
+
+def system_data(system: System) -> dict[str, Any]:
+    """The system as the mappings and lists of its file."""
+    optional = {"name": system.name, "time_unit": system.time_unit, "assumptions": list(system.assumptions)}
+    data: dict[str, Any] = {"version": FORMAT_VERSION} | {key: value for key, value in optional.items() if value}
+    data["devices"] = {name: _device_data(device) for name, device in system.devices.items()}
+    if system.common_causes:
+        data["common_causes"] = {
+            name: {"members": list(cause.members), "failure": cause.failure._spec()}
+            for name, cause in system.common_causes.items()
+        }
+    return data | {"works_if": system.works_if}
+
+
+def _device_data(device: Device) -> dict[str, Any]:
+    spread: dict[str, Any] = {}
+    if device.spread.victims is not None:
+        spread["victims"] = [
+            victim if isinstance(victim, str) else {"device": victim[0], "via": victim[1]}
+            for victim in device.spread.victims
+        ]
+    if device.spread.contained:
+        spread["contained"] = device.spread.contained
+    if not device.spread.after_local_failure:
+        spread["after_local_failure"] = False
+    data = {
+        "via": list(device.via),
+        "failure": device.failure and device.failure._spec(),
+        "propagated": device.propagated and device.propagated._spec(),
+        "spread": spread,
+    }
+    return {key: value for key, value in data.items() if value}
+
+
+def write_system(system: System, *, as_json: bool = False) -> str:
+    return dump_document(system_data(system), as_json=as_json)

@@ -1,0 +1,103 @@
+"""Results and progress on a terminal."""
+
+from __future__ import annotations
+
+import math
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from iotbdd.core.progress import Advance
+    from iotbdd.core.results import Result, Table
+
+MOST_ROWS = 25
+_QUIET_SECONDS = 0.5
+
+
+def printable(text: str) -> str:
+    """The text with its control characters spelt out, so that a name cannot steer the terminal."""
+    if text.isprintable():
+        return text
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def cell_text(value: Any) -> str:
+    if isinstance(value, float):
+        if not math.isfinite(value):
+            return "n/a" if math.isnan(value) else str(value)
+        return f"{value:.0f}" if 1e6 <= abs(value) < 1e9 else f"{value:.6g}"
+    if isinstance(value, list | tuple):
+        return ", ".join(map(cell_text, value)) or "none"
+    return "" if value is None else str(value)
+
+
+def _rich_table(table: Table) -> Any:
+    from rich import box
+    from rich.table import Table as RichTable
+    from rich.text import Text
+
+    shown = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    rows = table.rows[:MOST_ROWS]
+    for index, column in enumerate(table.columns):
+        is_number = any(isinstance(row[index], int | float) for row in rows)
+        shown.add_column(Text(printable(column)), justify="right" if is_number else "left", overflow="fold")
+    errors = [column.endswith("error") for column in table.columns]
+    for row in rows:
+        texts = (f"{v:.2g}" if e and isinstance(v, float) else cell_text(v) for v, e in zip(row, errors, strict=True))
+        shown.add_row(*(Text(printable(text)) for text in texts))
+    return shown
+
+
+def print_result(result: Result) -> None:
+    from rich.console import Console
+
+    # A fixed, generous width: a number is never cut or folded to fit a narrow window.
+    console = Console(markup=False, highlight=False, emoji=False, width=160)
+    console.print(printable(result.summary()), style="bold", soft_wrap=True)
+    for table in result._tables():
+        console.print("\n" + printable(table.title), style="bold", soft_wrap=True)
+        console.print(_rich_table(table))
+        if len(table.rows) > MOST_ROWS:
+            console.print(f"… and {len(table.rows) - MOST_ROWS:,} more rows; --json and --csv give them all.")
+    for index, note in enumerate(result.notes):
+        console.print(("" if index else "\n") + "Note: " + printable(note), soft_wrap=True)
+
+
+class ProgressBar:
+    """Shows the outermost piece of work on standard error, once it has taken a while."""
+
+    def __init__(self) -> None:
+        self._busy = False
+
+    @contextmanager
+    def __call__(self, label: str, total: float | None) -> Iterator[Advance]:
+        if self._busy:
+            yield lambda amount: None
+            return
+        start, done = time.monotonic(), 0.0
+        bar: Any = None
+
+        def advance(amount: float) -> None:
+            nonlocal bar, done
+            done += amount
+            if bar is None and time.monotonic() - start > _QUIET_SECONDS:
+                bar = cleanup.enter_context(_rich_bar())
+                bar.console.show_cursor(True)  # Ctrl-C ends the process at once, with no chance to restore it
+                bar.add_task(label, total=total)
+            if bar is not None:
+                bar.update(bar.task_ids[0], completed=done)
+
+        self._busy = True
+        with ExitStack() as cleanup:
+            cleanup.callback(setattr, self, "_busy", False)
+            yield advance
+
+
+def _rich_bar() -> Any:
+    from rich.console import Console
+    from rich.progress import Progress
+
+    return Progress(console=Console(file=sys.stderr), transient=True, redirect_stdout=False)
