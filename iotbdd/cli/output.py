@@ -22,3 +22,7 @@ def show(result: Result, model: object, options: argparse.Namespace) -> None:
         print(json.dumps(result.to_dict(), allow_nan=False))
     else:
         print_result(result)
+
+
+def check_outputs(options: argparse.Namespace) -> None:
+    """Refuse, before the work, a file that could not be written after it."""
