@@ -1,3 +1,35 @@
-"""Exact reliability of IoT systems."""
+"""Exact reliability of IoT systems.
+
+The public API is what ``__all__`` lists. Each name is imported when it is first used, which keeps start-up quick.
+"""
+
+from __future__ import annotations
+
+import importlib
+from typing import Any
 
 __version__ = "0.1.0"
+
+_HOMES = {
+    "api": "analyze",
+    "competing.system": "CommonCause Device Spread System",
+    "core.errors": "InputError IotbddError IotbddWarning LimitError",
+    "core.laws": "Exponential Law Lognormal Probability Weibull",
+    "core.limits": "Limits",
+    "core.results": "Analysis Importance Result",
+    "faulttree.tree": "FaultTree Gate",
+    "formats.files": "load save",
+}
+_HOME_OF = {name: home for home, names in _HOMES.items() for name in names.split()}
+__all__ = sorted(_HOME_OF)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOME_OF:
+        raise AttributeError(f"module 'iotbdd' has no attribute {name!r}")
+    globals()[name] = getattr(importlib.import_module(f"iotbdd.{_HOME_OF[name]}"), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

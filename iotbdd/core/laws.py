@@ -59,6 +59,16 @@ class Law(ABC):
         """The times after 0 at which H is not smooth."""
         return ()
 
+    @property
+    def _is_analytic(self) -> bool:
+        """Whether H is a low polynomial, or as smooth as one, from time 0 on."""
+        return False
+
+    @property
+    def _is_constant(self) -> bool:
+        """Whether nothing happens after time 0."""
+        return False
+
     def _spec(self) -> dict[str, Any]:
         """The law as a model file spells it."""
         raise InputError(f"a model file cannot hold the law {quoted(self)}. Use one of: {', '.join(LAW_KEYS)}.")
@@ -80,6 +90,14 @@ class Exponential(Law):
     def time_at(self, hazards: ArrayLike) -> Floats:
         with np.errstate(over="ignore"):
             return _floats(hazards) / self.rate if self.rate else np.full(np.shape(hazards), np.inf)
+
+    @property
+    def _is_analytic(self) -> bool:
+        return True
+
+    @property
+    def _is_constant(self) -> bool:
+        return self.rate == 0
 
     def _spec(self) -> dict[str, Any]:
         return {"rate": self.rate}
@@ -103,6 +121,10 @@ class Weibull(Law):
     def time_at(self, hazards: ArrayLike) -> Floats:
         with np.errstate(over="ignore"):
             return self.scale * _floats(hazards) ** (1 / self.shape)
+
+    @property
+    def _is_analytic(self) -> bool:
+        return self.shape in (1, 2, 3)
 
     def _spec(self) -> dict[str, Any]:
         return {"weibull": {"scale": self.scale, "shape": self.shape}}
@@ -171,6 +193,14 @@ class Probability(Law):
 
     def time_at(self, hazards: ArrayLike) -> Floats:
         return np.where(_floats(hazards) <= self._hazard, 0.0, np.inf)
+
+    @property
+    def _is_analytic(self) -> bool:
+        return True
+
+    @property
+    def _is_constant(self) -> bool:
+        return True
 
     def _spec(self) -> dict[str, Any]:
         return {"probability": self.failed}
