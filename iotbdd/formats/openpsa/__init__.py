@@ -1,0 +1,5 @@
+"""Fault trees in the Open-PSA Model Exchange Format."""
+
+from iotbdd.formats.openpsa.reader import read_openpsa
+
+__all__ = ["read_openpsa"]

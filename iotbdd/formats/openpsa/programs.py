@@ -1,0 +1,120 @@
+"""Expressions as flat programs, and the law and the sampler that run them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from iotbdd.core.errors import InputError, quoted, warn
+from iotbdd.core.laws import Floats, Law
+from iotbdd.formats.openpsa.builtins import Tails, Values
+from iotbdd.formats.openpsa.operations import OPERATIONS
+
+NUMBER, TIME = "float", "system-mission-time"
+
+_ROUNDING = 1e-12
+
+
+class Step(NamedTuple):
+    """One operation on earlier steps, a number, or the mission time."""
+
+    tag: str
+    arguments: tuple[int, ...] = ()
+    number: float = 0.0
+
+
+def run(steps: Sequence[Step], time: Values, rng: np.random.Generator | None = None, count: int = 0) -> list[Tails]:
+    """Each step's value and 1 minus it. Deviates give their mean, or `count` draws from `rng`. NaN marks no value."""
+    results: list[Tails] = []
+    with np.errstate(all="ignore"):
+        for step in steps:
+            if step.tag in (NUMBER, TIME):
+                value = np.float64(step.number) if step.tag == NUMBER else time
+                results.append((value, 1 - value))
+            else:
+                results.append(apply(step.tag, [results[index] for index in step.arguments], rng, count))
+    return results
+
+
+def apply(tag: str, given: Sequence[Tails], rng: np.random.Generator | None = None, count: int = 0) -> Tails:
+    operation, arguments = OPERATIONS[tag], [value for value, _ in given]
+    if operation.tails and rng is not None:
+        arguments = [np.maximum(value, 0.0) for value in arguments]  # a normal deviate can draw a negative rate
+    valid = operation.valid(*arguments)
+    if rng is not None and operation.draw is not None:
+        value = operation.draw(rng, count, *arguments) if np.all(valid) else np.nan
+    else:
+        value = operation.value(*arguments)
+    if operation.tails:
+        value, rest = value
+    elif tag == "exp":
+        rest = -np.expm1(arguments[0])
+    elif tag == "sub" and len(given) == 2 and np.all(arguments[0] == 1):
+        rest, value = given[1]  # so that 1 − exp(−λt) keeps its digits
+    else:
+        rest = 1 - value
+    return (value, rest) if valid is True else (np.where(valid, value, np.nan), np.where(valid, rest, np.nan))
+
+
+@dataclass(frozen=True)
+class Formula(Law):
+    """A probability that is an expression in the mission time.
+
+    With repairs or tests it is an unavailability, which can fall. It is then no law of a lifetime, `_monotone` is
+    false, and there is no mean time to failure.
+    """
+
+    steps: tuple[Step, ...] = field(repr=False)
+    _monotone: bool = field(repr=False)
+    event: str = field(compare=False)
+    file: str = field(compare=False, repr=False)
+    line: int = field(compare=False, repr=False)
+
+    def _tails(self, times: ArrayLike) -> tuple[Floats, Floats]:
+        at = np.asarray(times, dtype=np.float64)
+        failed, working = (np.broadcast_to(tail, at.shape) for tail in run(self.steps, at)[-1])
+        wrong = ~((failed >= -_ROUNDING) & (working >= -_ROUNDING))
+        if wrong.any():
+            raise InputError(
+                f"the expression of {quoted(self.event)} gives {failed[wrong][0]:.6g} at {at[wrong][0]:g} h, "
+                "but a probability lies between 0 and 1. Correct it, or ask for another time.",
+                file=self.file,
+                line=self.line,
+            )
+        return np.clip(failed, 0.0, 1.0), np.clip(working, 0.0, 1.0)
+
+    def cumulative_hazard(self, times: ArrayLike) -> Floats:
+        failed, working = self._tails(times)
+        with np.errstate(divide="ignore"):
+            return 0.0 - np.where(failed < 0.5, np.log1p(-failed), np.log(working))
+
+    @property
+    def _corners(self) -> tuple[float, ...]:
+        shifts = (self.steps[step.arguments[2]] for step in self.steps if step.tag == "weibull")
+        return tuple(shift.number for shift in shifts if shift.number > 0)
+
+
+@dataclass(frozen=True)
+class Deviates:
+    """Draws the events whose expressions hold deviates. A parameter is one step, so its users share each draw."""
+
+    steps: tuple[Step, ...]
+    events: Mapping[str, int]
+
+    def sample(self, rng: np.random.Generator, count: int, time: float) -> dict[str, tuple[Floats, Floats]]:
+        results = run(self.steps, np.float64(time), rng, count)
+        drawn = {}
+        for event, index in self.events.items():
+            failed, working = (np.broadcast_to(tail, count) for tail in results[index])
+            if np.isnan(failed).any():
+                raise InputError(
+                    f"some draws leave the expression of {quoted(event)} with no value. Narrow its deviates."
+                )
+            if (failed < -_ROUNDING).any() or (working < -_ROUNDING).any():
+                warn(f"some draws of {quoted(event)} lie outside 0 to 1, and were moved to the nearer end.")
+            drawn[event] = np.clip(failed, 0.0, 1.0), np.clip(working, 0.0, 1.0)
+        return drawn
