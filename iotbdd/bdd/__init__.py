@@ -1,0 +1,1 @@
+"""Binary decision diagrams: built by CUDD, then kept as flat arrays. Nothing else imports dd."""

@@ -1,0 +1,52 @@
+"""What a backend is asked to build, and what it gives back."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+Ints = NDArray[np.int32]
+
+# The arrays var, low and high, the node of each output, and the level at which each variable ended.
+Exported = tuple[Ints, Ints, Ints, list[int], list[int]]
+
+
+class Program(NamedTuple):
+    """Gates ``(k, inputs)``, each true when k or more of its inputs are, and each after its inputs.
+
+    An input or an output is a literal: twice a slot, plus 1 to negate it. Slot 0 is false. Then come the variables,
+    from the top level down, and then the gates.
+    """
+
+    variables: int
+    gates: Sequence[tuple[int, Sequence[int]]]
+    outputs: Sequence[int]
+
+
+class Builder(Protocol):
+    """Builds one program in a manager of its own, in as many instalments as the caller likes."""
+
+    @property
+    def gates_done(self) -> int: ...
+
+    @property
+    def work(self) -> float:
+        """The steps taken so far. The count does not depend on the machine's speed."""
+
+    @property
+    def nodes_held(self) -> int:
+        """The nodes made, less those that garbage collection took back."""
+
+    @property
+    def memory(self) -> int: ...
+
+    def run(self, work_limit: float, poll: Callable[[], None]) -> bool:
+        """Go on until done (True) or until `work` passes the limit (False). `poll` is called often, and may raise.
+
+        Raises MemoryError past the builder's limit on memory or nodes.
+        """
+
+    def export(self) -> Exported: ...
