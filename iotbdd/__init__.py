@@ -13,12 +13,17 @@ __version__ = "0.1.0"
 _HOMES = {
     "api": "analyze",
     "competing.system": "CommonCause Device Spread System",
+    "competing.jamming": "with_jamming",
     "core.errors": "InputError IotbddError IotbddWarning LimitError",
     "core.laws": "Exponential Law Lognormal Probability Weibull",
     "core.limits": "Limits",
     "core.results": "Analysis Importance Result",
     "faulttree.tree": "FaultTree Gate",
+    "formats.exports.importer": "Imported import_system",
     "formats.files": "load save",
+    "report.files": "write_csv",
+    "report.page": "write_report",
+    "report.plots": "draw plot",
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names.split()}
 __all__ = sorted(_HOME_OF)

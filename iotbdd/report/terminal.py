@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from iotbdd.core.results import Result, Table
 
 MOST_ROWS = 25
+_MOST_LISTED = 40
 _QUIET_SECONDS = 0.5
 
 
@@ -30,8 +31,26 @@ def cell_text(value: Any) -> str:
             return "n/a" if math.isnan(value) else str(value)
         return f"{value:.0f}" if 1e6 <= abs(value) < 1e9 else f"{value:.6g}"
     if isinstance(value, list | tuple):
-        return ", ".join(map(cell_text, value)) or "none"
+        more = f", and {len(value) - _MOST_LISTED:,} more" if len(value) > _MOST_LISTED else ""
+        return (", ".join(map(cell_text, value[:_MOST_LISTED])) or "none") + more
     return "" if value is None else str(value)
+
+
+def row_texts(table: Table, most: int) -> list[list[str]]:
+    """The first rows as people read them. Two digits say all that an error has to."""
+    errors = [column.endswith("error") for column in table.columns]
+    return [
+        [
+            printable(f"{value:.2g}" if is_error and isinstance(value, float) else cell_text(value))
+            for value, is_error in zip(row, errors, strict=True)
+        ]
+        for row in table.rows[:most]
+    ]
+
+
+def numeric_columns(table: Table) -> list[bool]:
+    rows = table.rows[:MOST_ROWS]
+    return [any(isinstance(row[index], int | float) for row in rows) for index in range(len(table.columns))]
 
 
 def _rich_table(table: Table) -> Any:
@@ -40,14 +59,10 @@ def _rich_table(table: Table) -> Any:
     from rich.text import Text
 
     shown = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    rows = table.rows[:MOST_ROWS]
-    for index, column in enumerate(table.columns):
-        is_number = any(isinstance(row[index], int | float) for row in rows)
+    for column, is_number in zip(table.columns, numeric_columns(table), strict=True):
         shown.add_column(Text(printable(column)), justify="right" if is_number else "left", overflow="fold")
-    errors = [column.endswith("error") for column in table.columns]
-    for row in rows:
-        texts = (f"{v:.2g}" if e and isinstance(v, float) else cell_text(v) for v, e in zip(row, errors, strict=True))
-        shown.add_row(*(Text(printable(text)) for text in texts))
+    for texts in row_texts(table, MOST_ROWS):
+        shown.add_row(*map(Text, texts))
     return shown
 
 
@@ -58,10 +73,12 @@ def print_result(result: Result) -> None:
     console = Console(markup=False, highlight=False, emoji=False, width=160)
     console.print(printable(result.summary()), style="bold", soft_wrap=True)
     for table in result._tables():
+        if not table.rows:
+            continue
         console.print("\n" + printable(table.title), style="bold", soft_wrap=True)
         console.print(_rich_table(table))
         if len(table.rows) > MOST_ROWS:
-            console.print(f"… and {len(table.rows) - MOST_ROWS:,} more rows; --json and --csv give them all.")
+            console.print(f"… and {len(table.rows) - MOST_ROWS:,} more rows; --json gives them all.")
     for index, note in enumerate(result.notes):
         console.print(("" if index else "\n") + "Note: " + printable(note), soft_wrap=True)
 

@@ -1,0 +1,1 @@
+"""Operators' own exports, turned into systems: Zigbee maps and LoRaWAN uplink logs."""

@@ -1,0 +1,73 @@
+"""What an export tells: which devices there are, and who hears whom."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from iotbdd.competing.system import PROPAGATED
+from iotbdd.formats.text import decode
+
+GATEWAY, ROUTER, SENSOR = ROLES = ("gateway", "router", "sensor")
+
+_LONGEST_PART = 400
+
+
+@dataclass(frozen=True)
+class Found:
+    """A device of the export. `address` is the export's own identifier."""
+
+    address: str
+    role: str
+    via: tuple[str, ...] = ()
+
+
+@dataclass
+class Survey:
+    """Devices by name; why others were left out; and the radio's measures, spelt as in a radio file."""
+
+    format: str
+    devices: dict[str, Found] = field(default_factory=dict)
+    left_out: dict[str, str] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    assumptions: list[str] = field(default_factory=list)
+    radio: dict[str, dict[str, Any]] = field(default_factory=dict)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def as_text(value: Any) -> str:
+    """A name or an identifier. Anything but text or a whole number is none."""
+    return value if type(value) is str else str(value) if type(value) is int else ""
+
+
+def _clean(text: str) -> str:
+    text = text[:_LONGEST_PART].replace("\0", "\ufffd")
+    try:
+        data = text.encode("utf-8", "surrogateescape")
+    except UnicodeError:
+        return text.encode("utf-8", "replace").decode()
+    return text.strip() if data.decode(errors="replace") == text else decode(b"  " + data, "the export").strip()
+
+
+def distinct_names(devices: Mapping[Any, tuple[str, str]]) -> dict[Any, str]:
+    """From each device's (name, address), a name of its own. Those that share a name get their address too."""
+    cleaned = {key: (_clean(name), _clean(address) or "unnamed") for key, (name, address) in devices.items()}
+    uses = Counter(name or address for name, address in cleaned.values())
+    names: dict[Any, str] = {}
+    taken: Counter[str] = Counter()
+    for key, (name, address) in cleaned.items():
+        chosen = name or address
+        if uses[chosen] > 1 or chosen.endswith(PROPAGATED):
+            chosen = f"{chosen} ({address})"
+        stem = chosen
+        while taken[chosen]:
+            taken[stem] += 1
+            chosen = f"{stem} #{taken[stem]}"
+        taken[chosen] += 1
+        names[key] = chosen
+    return names

@@ -1,0 +1,130 @@
+"""Pictures of results and of models. They need neither Graphviz nor a display."""
+
+from __future__ import annotations
+
+import inspect
+from typing import TYPE_CHECKING, Any
+
+from iotbdd.bdd.diagram import Diagram
+from iotbdd.competing.system import System
+from iotbdd.core.errors import InputError, quoted
+from iotbdd.core.results import Importance, Result
+from iotbdd.formats.text import FilePath, write_file
+from iotbdd.report import outlines
+from iotbdd.report.boxes import draw_outline
+from iotbdd.report.canvas import encode
+from iotbdd.report.charts import chart_bars, chart_curves
+from iotbdd.report.files import picture_format
+from iotbdd.report.layers import MOST_STATES, draw_diagram, draw_states
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def shares_of(result: Result | None) -> dict[str, float] | None:
+    """Each event's Fussell-Vesely importance, the largest first."""
+    importance = getattr(result, "importance", None)
+    if not isinstance(importance, Importance):
+        return None
+    shares = dict(zip(importance.events, importance.fussell_vesely.tolist(), strict=True))
+    return {event: shares[event] for event in importance.ranked()}
+
+
+def has_curve(result: Result) -> bool:
+    return any(len(curve.times) > 1 for curve in result._curves())
+
+
+def chart(result: Result, ax: Axes | None = None) -> Axes | None:
+    """The result's most telling chart, if it has more to show than one number."""
+    if changes := getattr(result, "changes", None):
+        names, shares = [change.description for change in changes], [change.share for change in changes]
+        return chart_bars(names, shares, "unreliability removed", ax)
+    if has_curve(result):
+        return chart_curves(result, None, ax)
+    if found := shares_of(result):
+        return chart_bars(list(found), list(found.values()), "share of the risk that goes if it never fails", ax)
+    return None
+
+
+def _shown(ax: Axes) -> Axes:
+    """A figure that pyplot does not own is not shown by a notebook, unless the axes show themselves."""
+    figure = ax.figure
+    ax._repr_png_ = lambda: encode(figure, "png", 100)  # type: ignore[attr-defined]
+    return ax
+
+
+def plot(result: Result, ax: Axes | None = None) -> Axes:
+    """Chart a result: its curves over time, or else its ranking.
+
+    Parameters
+    ----------
+    ax
+        The matplotlib axes to draw on. Without them a new figure is made, which pyplot does not manage:
+        save it with ``ax.figure.savefig``. As the last value of a notebook's cell, it shows itself.
+
+    Examples
+    --------
+    >>> import iotbdd
+    >>> system = iotbdd.System({"G": iotbdd.Device(failure={"rate": 1e-4})}, "G")
+    >>> plot(iotbdd.analyze(system, range(0, 9000, 1000))).get_xlabel()
+    'time (h)'
+    """
+    if not isinstance(result, Result):
+        raise InputError(f"plot takes a result, but was given {quoted(result)}. For a model, use draw.")
+    drawn = chart(result, ax) or (chart_curves(result, None, ax) if result._curves() else None)
+    if drawn is None:
+        raise InputError("this result has no curve and no ranking. Ask for several times, or for importance.")
+    return drawn if ax is not None else _shown(drawn)
+
+
+def picture(model: Any, result: Result | None = None, ax: Axes | None = None) -> Axes | None:
+    shares = shares_of(result)
+    if isinstance(model, System):
+        return draw_outline(outlines.of_system(model, shares), ax)
+    if isinstance(model, Diagram):
+        return draw_diagram(model, ax)
+    if hasattr(model, "gates") and hasattr(model, "top"):
+        return draw_outline(outlines.of_tree(model, shares), ax)
+    if not hasattr(model, "to_networkx"):
+        return None
+    takes_limit = "most_states" in inspect.signature(model.to_networkx).parameters
+    graph = model.to_networkx(most_states=4 * MOST_STATES) if takes_limit else model.to_networkx()
+    if graph.is_directed():
+        return draw_states(graph, ax)
+    from iotbdd.report.meshes import draw_mesh
+
+    return draw_mesh(graph, shares, getattr(result, "terminals", None) or (), ax)
+
+
+def draw(model: Any, result: Result | None = None, ax: Axes | None = None) -> Axes:
+    """Draw a system, a fault tree, a decision diagram, a network or an automaton.
+
+    A model too large for a page is cut down to what matters most, and the caption says so.
+
+    Parameters
+    ----------
+    result
+        An analysis of the model with importance, by which the devices or events are coloured.
+    ax
+        As for `plot`.
+
+    Examples
+    --------
+    >>> import iotbdd
+    >>> system = iotbdd.System({"hub": iotbdd.Device(), "lamp": iotbdd.Device("hub")}, "lamp")
+    >>> [text.get_text() for text in draw(system).texts if text.get_text()]
+    ['hub', 'lamp']
+    """
+    if result is not None and not isinstance(result, Result):
+        raise InputError(f"draw's second argument is a result, but it is {quoted(result)}. Pass axes as ax=.")
+    drawn = picture(model, result, ax)
+    if drawn is None:
+        raise InputError(f"a {type(model).__name__} cannot be drawn. Give a model, or chart a result with plot.")
+    return drawn if ax is not None else _shown(drawn)
+
+
+def write_plot(result: Result, path: FilePath, *, model: Any, curve: Result | None, overwrite: bool) -> None:
+    """The picture of ``--plot``: the curve; or the ranking; or the model, where the result is one number."""
+    drawn = chart_curves(result, curve, None) if curve is not None and not hasattr(result, "changes") else chart(result)
+    drawn = drawn or (None if result._curves() else picture(model, result)) or plot(result)
+    write_file(path, encode(drawn.figure, picture_format(path)), overwrite=overwrite)
