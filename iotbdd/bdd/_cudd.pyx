@@ -92,7 +92,7 @@ cdef class Builder:
     cdef int32_t* inputs
     cdef int32_t* uses
     cdef Node* nodes
-    cdef list outputs
+    cdef list order, outputs
     # The gate in hand: at_least[j] is "j or more of the first `taken` operands"; `count` is the next j to update.
     cdef Operand* operands
     cdef Node* at_least
@@ -108,9 +108,10 @@ cdef class Builder:
         cdef unsigned slots, cache
         if cudd.Init == NULL:
             raise RuntimeError("CUDD is not bound")
-        self.variables, self.gates, self.outputs = program.variables, len(program.gates), list(program.outputs)
-        if self.variables < 0:
-            raise ValueError("a negative number of variables")
+        self.order, self.outputs = list(program.order), list(program.outputs)
+        self.variables, self.gates = len(self.order), len(program.gates)
+        if sorted(self.order) != list(range(self.variables)):
+            raise ValueError("the order must list each variable once")
         cdef int64_t first = self.variables + 1, total = sum([len(inputs) for _, inputs in program.gates])
         self.thresholds = <int32_t*> zeros(self.gates, sizeof(int32_t))
         self.starts = <int64_t*> zeros(self.gates, sizeof(int64_t))
@@ -151,7 +152,7 @@ cdef class Builder:
         self.reorders, self.node_limit = reorder, node_limit
         self.false = self.nodes[0] = cudd.ReadOne(self.manager) ^ 1
         for at in range(self.variables):
-            self.nodes[at + 1] = cudd.bddIthVar(self.manager, <int> at)
+            self.nodes[<int32_t> self.order[at] + 1] = cudd.bddIthVar(self.manager, <int> at)
         cudd.RegisterTerminationCallback(self.manager, must_stop, <void*> self)
 
     def __dealloc__(self):
@@ -325,7 +326,10 @@ cdef class Builder:
                     raise MemoryError
                 roots.append(root)
             free_table(&seen)
-            return (*node_arrays(&flat), roots, [cudd.ReadPerm(self.manager, index) for index in range(self.variables)])
+            order = list(self.order)
+            for index in range(self.variables):
+                order[cudd.ReadPerm(self.manager, index)] = self.order[index]
+            return (*node_arrays(&flat), roots, order)
         finally:
             free(path)
             free(lows)

@@ -7,10 +7,8 @@ import functools
 import importlib
 import math
 import os
-import sys
-import threading
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from iotbdd.core.errors import check_choice, warn
 
@@ -18,10 +16,6 @@ if TYPE_CHECKING:
     from iotbdd.bdd.program import Builder, Program
 
 BuilderType = Callable[["Program", bool, int, float], "Builder"]
-
-_LEVELS_ON_ANY_STACK = {"cudd": 1_000, "autoref": 200}
-_STACK_PER_LEVEL = 1024
-_stack_lock = threading.Lock()
 
 
 def _cudd_path() -> str | None:
@@ -57,7 +51,7 @@ def direct_builder() -> BuilderType | None:
         _cudd.bind([ctypes.cast(library[f"Cudd_{name}"], ctypes.c_void_p).value or 0 for name in _cudd.SYMBOLS])
     except (OSError, AttributeError, TypeError):
         return None
-    trial = _cudd.Builder(Program(3, [(2, (2, 5, 6))], [9]), False, 2**30, math.inf)
+    trial = _cudd.Builder(Program(range(3), [(2, (2, 5, 6))], [9]), False, 2**30, math.inf)
     trial.run(math.inf, lambda: None)
     *arrays, roots, _ = trial.export()
     # Fewer than two of x, not y, z. A test holds these numbers to what dd's own walk gives.
@@ -81,41 +75,3 @@ def _builder_type() -> BuilderType:
 
 def new_builder(program: Program, reorder: bool, memory: int, node_limit: float = math.inf) -> Builder:
     return _builder_type()(program, reorder, memory, node_limit)
-
-
-def run_builder(builder: Builder, levels: int, work_limit: float, poll: Callable[[], None]) -> bool:
-    """`builder.run`, on a stack that is deep enough: both backends recurse once per level."""
-    if levels <= _LEVELS_ON_ANY_STACK[backend_name()]:
-        return builder.run(work_limit, poll)
-    outcome: list[Any] = []
-    abandoned = threading.Event()
-
-    def poll_here() -> None:
-        if abandoned.is_set():
-            raise InterruptedError
-        poll()
-
-    def work() -> None:
-        try:
-            outcome.append(builder.run(work_limit, poll_here))
-        except BaseException as error:
-            outcome.append(error)
-
-    thread = threading.Thread(target=work, daemon=True)
-    with _stack_lock:
-        if backend_name() == "autoref":
-            sys.setrecursionlimit(max(sys.getrecursionlimit(), 2 * levels + 1_000))
-        usual = threading.stack_size(2**20 * (8 + levels * _STACK_PER_LEVEL // 2**20))
-        try:
-            thread.start()
-        except RuntimeError:
-            raise MemoryError from None
-        finally:
-            threading.stack_size(usual)
-    try:
-        thread.join()
-    finally:
-        abandoned.set()
-    if isinstance(outcome[0], BaseException):
-        raise outcome.pop()
-    return bool(outcome[0])

@@ -11,9 +11,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from iotbdd.bdd import _sweep
+from iotbdd.bdd.cutsets import CutSets
 from iotbdd.bdd.modular import Floats, ModularDiagram
 from iotbdd.bdd.program import Ints
 from iotbdd.core.errors import InputError, quoted, suggestion
+from iotbdd.core.limits import Budget
 from iotbdd.core.results import Displayed
 
 
@@ -85,6 +87,15 @@ class Diagram(Displayed):
     def importance(self, failed: ArrayLike, working: ArrayLike) -> tuple[Floats, Floats, Floats]:
         """U|1, U|0 and Birnbaum's U|1 − U|0 of each variable, from one pair of chances per variable."""
         return self._modular.importance(failed, working)
+
+    def cut_sets(
+        self, failed: ArrayLike | None = None, *, monotone: bool = False, budget: Budget | None = None
+    ) -> CutSets:
+        """The minimal cut sets, ranked by each variable's chance `failed`.
+
+        `monotone` promises that no failure ever mends the top, which allows a faster search.
+        """
+        return CutSets(self._modular, failed, monotone, budget)
 
     def restrict(self, values: Mapping[str, bool]) -> Diagram:
         """The reduced diagram that is left when these variables are fixed. It keeps all of `variables`."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -24,16 +25,18 @@ class PortableBuilder:
         if self._is_cudd:
             self._bdd.configure(max_memory=memory)
         self._program = program
-        self._names = [f"x{index}" for index in range(program.variables)]
-        self._bdd.declare(*self._names)
+        self._names = [f"x{index}" for index in range(len(program.order))]
+        self._bdd.declare(*(self._names[index] for index in program.order))
+        if not self._is_cudd:
+            sys.setrecursionlimit(max(sys.getrecursionlimit(), 2 * len(self._names) + 500))
         self._nodes = [self._bdd.false, *map(self._bdd.var, self._names)]
         self._steps = _steps(self._bdd, program, self._nodes)
         self.work = 0.0
-        self.nodes_held = program.variables + 1
+        self.nodes_held = len(self._names) + 1
 
     @property
     def gates_done(self) -> int:
-        return len(self._nodes) - 1 - self._program.variables
+        return len(self._nodes) - 1 - len(self._names)
 
     @property
     def memory(self) -> int:
@@ -58,7 +61,7 @@ class PortableBuilder:
         return True
 
     def export(self) -> Exported:
-        bdd, count = self._bdd, self._program.variables
+        bdd, count = self._bdd, len(self._names)
         numbers = {int(bdd.false): 0, int(bdd.true): 1}
         rows = [(count, 0, 0), (count, 1, 1)]
         outputs = [_node_of(self._nodes, literal) for literal in self._program.outputs]
@@ -75,8 +78,8 @@ class PortableBuilder:
                 numbers[int(node)] = len(rows)
                 rows.append((node.level, numbers[int(low)], numbers[int(high)]))
         var, low, high = np.array(rows, dtype=np.int32).T.copy()
-        levels = [bdd.level_of_var(name) for name in self._names]
-        return var, low, high, [numbers[int(node)] for node in outputs], levels
+        order = sorted(range(count), key=lambda index: bdd.level_of_var(self._names[index]))
+        return var, low, high, [numbers[int(node)] for node in outputs], order
 
 
 def _node_of(nodes: list[Any], literal: int) -> Any:

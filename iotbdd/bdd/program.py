@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 Ints = NDArray[np.int32]
 
-# The arrays var, low and high, the node of each output, and the level at which each variable ended.
+# The arrays var, low and high, the node of each output, and the order in which the variables ended.
 Exported = tuple[Ints, Ints, Ints, list[int], list[int]]
 
 
@@ -18,10 +18,10 @@ class Program(NamedTuple):
     """Gates ``(k, inputs)``, each true when k or more of its inputs are, and each after its inputs.
 
     An input or an output is a literal: twice a slot, plus 1 to negate it. Slot 0 is false. Then come the variables,
-    from the top level down, and then the gates.
+    and then the gates. `order` lists the variables, numbered from 0, from the top level down.
     """
 
-    variables: int
+    order: Sequence[int]
     gates: Sequence[tuple[int, Sequence[int]]]
     outputs: Sequence[int]
 

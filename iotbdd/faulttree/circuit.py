@@ -92,6 +92,16 @@ class Circuit:
                     needed[handle >> 1] = 1
         return [node for node in range(1, top + 1) if needed[node]]
 
+    def negated_events(self) -> frozenset[str]:
+        """The events that lie under an odd number of negations on some path. With none, the circuit is coherent."""
+        reached = bytearray(2 * len(self.nodes))  # by handle
+        reached[self.top] = 1
+        for handle in range(self.top | 1, 1, -1):
+            if reached[handle]:
+                for inner in self.nodes[handle >> 1][1]:
+                    reached[inner ^ (handle & 1)] = 1
+        return frozenset(name for node, name in self.names.items() if reached[2 * node + 1])
+
     def restrict(self, values: Mapping[str, bool]) -> Circuit:
         """A new circuit, with handles of its own, in which these events are constants."""
         reduced, handles = Circuit(), [self.FALSE]

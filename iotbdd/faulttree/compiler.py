@@ -4,14 +4,40 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Iterator, Sequence
 
-from iotbdd.bdd.backend import new_builder, run_builder
+import numpy as np
+
 from iotbdd.bdd.diagram import Diagram
-from iotbdd.bdd.program import Program
-from iotbdd.core.errors import LimitError
+from iotbdd.bdd.modular import ModularDiagram
+from iotbdd.bdd.program import Exported, Program
+from iotbdd.core.errors import check_choice
 from iotbdd.core.limits import Budget
 from iotbdd.faulttree.circuit import Circuit
+from iotbdd.faulttree.modules import Gates, Module, split, whole
+from iotbdd.faulttree.ordering import orders
+from iotbdd.faulttree.race import race
+from iotbdd.faulttree.simplify import REWRITES, simplify
+
+REORDERINGS = ("auto", "on", "off")
+SHORTCUTS = (*REWRITES, "modules")
+
+_SMALL_MODULE = 12  # leaves; no order can do much harm
+
+
+def _renumbered(module: Module, leaf_slots: Sequence[int], first_gate: int) -> tuple[Gates, int]:
+    """The module's gates and top, for a program in which its leaves and gates have other slots."""
+    slots = [0, *leaf_slots, *range(first_gate, first_gate + len(module.gates))]
+    gates = [(k, tuple([2 * slots[h >> 1] | h & 1 for h in inputs])) for k, inputs in module.gates]
+    return gates, 2 * slots[module.top >> 1] | module.top & 1
+
+
+def _over(module: Module, slots: dict[str | int, int]) -> Module:
+    return Module(list(slots), *_renumbered(module, [slots[leaf] for leaf in module.leaves], len(slots) + 1))
+
+
+def _programs(module: Module) -> Iterator[Program]:
+    return (Program(order, module.gates, [module.top]) for order in orders(module))
 
 
 def compile_circuit(
@@ -23,30 +49,93 @@ def compile_circuit(
     budget: Budget | None = None,
     counters: Counter[str] | None = None,
 ) -> Diagram:
-    budget = budget or Budget()
-    names = dict.fromkeys(order or ())
-    stack, seen = [circuit.top >> 1], {0}
-    while stack:
-        node = stack.pop()
-        if node not in seen:
-            seen.add(node)
-            if node in circuit.names:
-                names[circuit.names[node]] = None
-            stack += [handle >> 1 for handle in reversed(circuit.nodes[node][1])]
-    levels = {name: 2 * level for level, name in enumerate(names, 1)}
-    slots, gates = {0: 0}, []
-    for node in circuit.used():
-        k, inputs = circuit.nodes[node]
-        if k:
-            gates.append((k, [slots[handle >> 1] | handle & 1 for handle in inputs]))
-        slots[node] = 2 * (len(names) + len(gates)) if k else levels[circuit.names[node]]
-    program = Program(len(names), gates, [slots[circuit.top >> 1] | circuit.top & 1])
-    try:
-        builder = new_builder(program, reorder == "on", budget.memory, node_limit or math.inf)
-        run_builder(builder, len(names), math.inf, lambda: budget.check_time("compiling"))
-        var, low, high, roots, moved = builder.export()
-    except MemoryError:
-        raise LimitError("the diagram passed its limit on nodes or memory.") from None
-    if counters is not None:
-        counters.update(bdds=1, nodes_created=builder.nodes_held)
-    return Diagram(tuple(name for _, name in sorted(zip(moved, names, strict=True))), var, low, high, roots[0])
+    """One diagram over plain events.
+
+    Parameters
+    ----------
+    order
+        The order to start from; depth first by default. Events that it leaves out come last.
+    reorder
+        ``"off"`` keeps that order, ``"on"`` sifts the variables as the diagram grows, and ``"auto"`` turns to other
+        orders, and then to sifting, only if the first proves costly.
+    counters
+        Gains ``"bdds"`` and ``"nodes_created"``.
+
+    Raises
+    ------
+    LimitError
+        Past `node_limit` live nodes, or past the budget.
+    """
+    check_choice(reorder, REORDERINGS, "setting of reorder")
+    plain = whole(circuit)
+    slots = {name: slot for slot, name in enumerate(dict.fromkeys([*(order or ()), *plain.leaves]), 1)}
+
+    def programs() -> Iterator[Program]:
+        first = _over(plain, slots) if order else plain
+        yield Program(range(len(slots)), first.gates, [first.top])
+        if reorder == "auto":
+            yield from _programs(_over(whole(simplify(circuit)), slots))
+
+    var, low, high, roots, final = race(programs(), reorder, budget or Budget(), node_limit or math.inf, counters)
+    names = list(map(str, slots))
+    return Diagram(tuple([names[index] for index in final]), var, low, high, roots[0])
+
+
+def plan(circuit: Circuit, shortcuts: Collection[str] = SHORTCUTS) -> list[Module]:
+    simpler = simplify(circuit, shortcuts)
+    return split(simpler) if "modules" in shortcuts else [whole(simpler)]
+
+
+def _is_easy(module: Module) -> bool:
+    return len(module.leaves) <= _SMALL_MODULE or len(module.gates) == 1
+
+
+def _batches(modules: list[Module]) -> Iterator[list[Module]]:
+    """Each hard module alone, and easy neighbours together, which saves a manager for each."""
+    batch: list[Module] = []
+    for module in modules:
+        if batch and not (_is_easy(module) and len(batch) < 500 and _is_easy(batch[0])):
+            yield batch
+            batch = []
+        batch.append(module)
+    yield batch
+
+
+def _build(batch: list[Module], reorder: str, budget: Budget) -> Exported:
+    if not _is_easy(batch[0]):
+        return race(_programs(batch[0]), reorder, budget)
+    count, first = sum(len(module.leaves) for module in batch), 1
+    gates: Gates = []
+    outputs = []
+    for module in batch:
+        more, top = _renumbered(module, range(first, first + len(module.leaves)), count + 1 + len(gates))
+        gates += more
+        outputs.append(top)
+        first += len(module.leaves)
+    return race([Program(range(count), gates, outputs)], "off", budget)
+
+
+def compile_modules(modules: list[Module], events: Sequence[str], reorder: str, budget: Budget) -> ModularDiagram:
+    """One diagram per module, over `events`, which must include every event of the modules."""
+    check_choice(reorder, REORDERINGS, "setting of reorder")
+    rows = {event: row for row, event in enumerate(events)}
+    starts = np.cumsum([0, *(len(module.leaves) for module in modules)], dtype=np.int32)
+    parts = [np.array([[starts[-1]] * 2, [0, 1], [0, 1]], dtype=np.int32)]
+    source: list[int] = []
+    roots: list[int] = []
+    shift = 0
+    for batch in _batches(modules):
+        var, low, high, outputs, order = _build(batch, reorder, budget)
+        part = np.stack([var[2:], low[2:], high[2:]])
+        part[0] += len(source)
+        np.add(part[1:], shift, out=part[1:], where=part[1:] > 1)
+        parts.append(part)
+        roots += [root + shift if root > 1 else root for root in outputs]
+        leaves = [leaf for module in batch for leaf in module.leaves]
+        source += [rows[leaf] if isinstance(leaf := leaves[index], str) else ~leaf for index in order]
+        shift += part.shape[1]
+        budget.check_memory(40 * shift, "the diagram")
+    var, low, high = np.concatenate(parts, axis=1)
+    return ModularDiagram(
+        tuple(events), var, low, high, np.array([*source, 0], np.int32), np.array(roots, np.int32), starts
+    )

@@ -159,7 +159,9 @@ class FaultTree(Displayed):
                 for child in path[stack[-1]]:
                     if not isinstance(child, str) or not (child in events or child in gates):
                         hint = suggestion(str(child), [*gates, *events])
-                        raise InputError(f"{quoted(child)} is not a gate or an event. {hint}", path=("gates", stack[-1]))
+                        raise InputError(
+                            f"{quoted(child)} is not a gate or an event. {hint}", path=("gates", stack[-1])
+                        )
                     if child in events or child in done:
                         continue
                     if child in path:
@@ -264,6 +266,13 @@ class FaultTree(Displayed):
         top = graph.graph.get("top") if top is None else top
         name, time_unit = graph.graph.get("name", ""), graph.graph.get("time_unit", "h")
         return cls(gates, events, None if top is None else str(top), name=name, time_unit=time_unit)
+
+    def _events_under_top(self) -> list[str]:
+        needed = {self._top}
+        for label in reversed(self._sorted):
+            if label in needed:
+                needed.update(self._gates[label].inputs)
+        return [event for event in self._events if event in needed]
 
     def _circuit(self) -> Circuit:
         circuit = Circuit()

@@ -1,0 +1,42 @@
+"""The flags of `iotbdd analyze` that only static fault trees have."""
+
+from __future__ import annotations
+
+import argparse
+from typing import Any
+
+from iotbdd.core.errors import InputError, quoted
+
+
+def add_options(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("static fault trees")
+    group.add_argument("--cut-sets", action="store_true", help="count the minimal cut sets, and list the most likely")
+    group.add_argument("--most-likely", metavar="N", help="how many cut sets to list (default: 10)")
+    group.add_argument("--uncertainty", action="store_true", help="sample the rates that are given as distributions")
+    group.add_argument("--samples", metavar="N", help="how many draws of those rates (default: 10000)")
+    group.add_argument(
+        "--latent",
+        action="append",
+        metavar="EVENT=N",
+        help="this event is found only by an inspection every N missions, each as long as --time; may be repeated",
+    )
+    group.add_argument("--reorder", choices=("auto", "on", "off"), help="dynamic variable reordering (default: auto)")
+
+
+def _intervals(given: list[str]) -> dict[str, str]:
+    intervals: dict[str, str] = {}
+    for text in given:
+        event, _, missions = text.rpartition("=")
+        if not event:
+            raise InputError(f"--latent takes an event and a number, such as valve=100, but found {quoted(text)}.")
+        if event in intervals:
+            raise InputError(f"--latent names {quoted(event)} twice. Remove one.")
+        intervals[event] = missions
+    return intervals
+
+
+def keywords(options: argparse.Namespace) -> dict[str, Any]:
+    """The keywords of `analyze` for the flags that were given."""
+    names = ("cut_sets", "most_likely", "uncertainty", "samples", "reorder")
+    given = {name: value for name in names if (value := getattr(options, name)) not in (None, False)}
+    return given | ({"latent": _intervals(options.latent)} if options.latent else {})

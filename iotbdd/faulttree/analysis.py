@@ -1,0 +1,236 @@
+"""The analysis of a static fault tree, at once or from one compilation."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Mapping
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from iotbdd.bdd.cutsets import CutSets
+from iotbdd.bdd.modular import ModularDiagram
+from iotbdd.core import quantities, sampling
+from iotbdd.core.errors import InputError, LimitError, quoted
+from iotbdd.core.laws import Floats, Law, LawLike, probabilities
+from iotbdd.core.limits import Budget, Limits
+from iotbdd.core.quantities import Times
+from iotbdd.core.results import importance_from
+from iotbdd.faulttree.compiler import compile_modules, plan
+from iotbdd.faulttree.latent import check_intervals, latent_risk
+from iotbdd.faulttree.result import TreeAnalysis
+from iotbdd.faulttree.tree import FaultTree
+from iotbdd.faulttree.uncertainty import DEFAULT_SAMPLES, sample_uncertainty
+
+DEFAULT_MOST_LIKELY = 10
+
+_CELLS_PER_BATCH = 2**22
+
+
+@dataclass(frozen=True)
+class _Request:
+    """What is asked beside the unreliability, checked before any work. `samples` is 0 for no uncertainty."""
+
+    importance: bool
+    mttf: bool
+    cut_sets: bool
+    most_likely: int
+    samples: int
+    latent: dict[str, int]
+    seed: int
+    executor: Executor | None
+
+    @classmethod
+    def checked(
+        cls,
+        tree: FaultTree,
+        negated: frozenset[str],
+        *,
+        importance: bool = False,
+        mttf: bool = False,
+        cut_sets: bool = False,
+        most_likely: int | None = None,
+        uncertainty: bool = False,
+        samples: int | None = None,
+        latent: Mapping[str, int] | None = None,
+        seed: int | None = None,
+        executor: Executor | None = None,
+    ) -> _Request:
+        if mttf:
+            _check_mttf(tree, negated)
+        draws = 0
+        if uncertainty or samples is not None:
+            draws = quantities.whole_number(DEFAULT_SAMPLES if samples is None else samples, "samples", least=2)
+            if tree.uncertainty is None:
+                raise InputError("no rate in the tree is uncertain. Give one as a distribution, or drop --uncertainty.")
+        listed = quantities.whole_number(DEFAULT_MOST_LIKELY if most_likely is None else most_likely, "most_likely")
+        intervals = {} if latent is None else check_intervals(latent, tree.events)
+        cut_sets = cut_sets or most_likely is not None
+        return cls(importance, mttf, cut_sets, listed, draws, intervals, sampling.check_seed(seed), executor)
+
+    @property
+    def is_plain(self) -> bool:
+        return not (self.importance or self.mttf or self.cut_sets or self.samples or self.latent)
+
+
+def _check_mttf(tree: FaultTree, negated: frozenset[str]) -> None:
+    for event in tree._events_under_top():
+        law = tree.events[event]
+        if not getattr(law, "_monotone", True):
+            cause = f"{quoted(event)} is repaired, or its probability can fall"
+        elif event in negated and not law._is_constant:
+            cause = f"{quoted(event)} is negated, so its failure can mend the top"
+        else:
+            continue
+        raise InputError(f"the mean time to failure needs a top that stays failed, but {cause}. Drop --mttf.")
+
+
+class CompiledTree:
+    """A fault tree with its diagrams built. It can be pickled, shared between threads, and analysed with new laws."""
+
+    def __init__(self, tree: FaultTree, diagram: ModularDiagram, negated: frozenset[str]) -> None:
+        self._tree, self._diagram, self._negated = tree, diagram, negated
+
+    def __repr__(self) -> str:
+        return f"<CompiledTree {self._tree.name or self._tree.top!r}: {len(self._diagram):,} nodes>"
+
+    def analyze(
+        self,
+        times: Times | None = None,
+        *,
+        laws: Mapping[str, LawLike] | None = None,
+        importance: bool = False,
+        mttf: bool = False,
+        cut_sets: bool = False,
+        most_likely: int | None = None,
+        uncertainty: bool = False,
+        samples: int | None = None,
+        latent: Mapping[str, int] | None = None,
+        seed: int | None = None,
+        executor: Executor | None = None,
+        limits: Limits | None = None,
+    ) -> TreeAnalysis:
+        """As `iotbdd.analyze`, with `laws` in place of those events' own."""
+        tree = self._tree if laws is None else self._tree.with_laws(laws)
+        request = _Request.checked(
+            tree, self._negated, importance=importance, mttf=mttf, cut_sets=cut_sets, most_likely=most_likely,
+            uncertainty=uncertainty, samples=samples, latent=latent, seed=seed, executor=executor,
+        )  # fmt: skip
+        return self._answer(tree, quantities.as_times(times, tree.time_unit), request, Budget(limits))
+
+    def _curve(self, laws: list[Law], times: Floats, budget: Budget) -> tuple[Floats, Floats]:
+        size = max(8, _CELLS_PER_BATCH // (len(laws) + len(self._diagram) // 32 + 1))
+        parts = []
+        for first in range(0, len(times), size):
+            if first:
+                budget.check_time("evaluating the diagram")
+            parts.append(self._diagram.probability(*probabilities(laws, times[first : first + size])))
+        failed, working = np.concatenate(parts, axis=1)
+        return failed, working
+
+    def _answer(self, tree: FaultTree, times: Floats, request: _Request, budget: Budget) -> TreeAnalysis:
+        diagram, last = self._diagram, float(times[-1])
+        laws = [tree._events[event] for event in diagram.variables]
+        rounding = 4 * sys.float_info.epsilon * len(diagram.source)  # a path rounds a few times at each level
+        unreliability = self._curve(laws, times, budget)[0]
+        point = np.empty(0) if request.is_plain else np.array(probabilities(laws, last))[:, :, 0]
+        found: dict[str, Any] = {}
+        if request.importance:
+            forced, removed, birnbaum = diagram.importance(*point)
+            found["importance"] = importance_from(
+                diagram.variables, point[0], unreliability[-1], forced, removed,
+                birnbaum=birnbaum, gain=birnbaum * point[0],
+            )  # fmt: skip
+        if request.mttf:
+            from iotbdd.core.quadrature import mean_lifetime
+
+            def survival(at: Floats) -> tuple[Floats, Floats]:
+                budget.check_time("integrating the mean time to failure")
+                working = self._curve(laws, at, budget)[1]
+                return working, rounding * working
+
+            found["mttf"], found["mttf_error"] = mean_lifetime(survival, laws)
+        if request.cut_sets:
+            found["cut_sets"] = CutSets(diagram, point[0], not self._negated, budget)
+            found["_most_likely"] = tuple(found["cut_sets"]._most_likely(request.most_likely, budget))
+        if request.latent:
+            found["latent"] = latent_risk(diagram, laws, request.latent, last, found.get("cut_sets"), budget)
+        if request.samples and tree.uncertainty is not None:
+            found["uncertainty"] = sample_uncertainty(
+                diagram, tree.uncertainty, point, last, request.samples, request.seed, request.executor, budget
+            )
+        notes = ()
+        if request.cut_sets and self._negated:
+            notes = ("The tree has negations: each cut set fails the top while all other events work, not always.",)
+        return TreeAnalysis(
+            method="bdd", exact=True, times=times, unreliability=unreliability, error=rounding * unreliability,
+            time_unit=tree.time_unit, name=tree.name or tree.top, notes=notes, **found,
+        )  # fmt: skip
+
+
+def _check_method(method: str) -> None:
+    if method not in ("auto", "bdd"):
+        raise InputError(f"a fault tree has no method {quoted(method)}. Use 'bdd', or leave the method out.")
+
+
+def compile_tree(
+    tree: FaultTree, *, method: str = "auto", reorder: str = "auto", limits: Limits | None = None
+) -> CompiledTree:
+    """Build the tree's diagrams once, for many analyses. The options are those of `analyze_tree`."""
+    _check_method(method)
+    circuit = tree._circuit()
+    diagram = compile_modules(plan(circuit), tree._events_under_top(), reorder, Budget(limits))
+    return CompiledTree(tree, diagram, circuit.negated_events())
+
+
+def analyze_tree(
+    tree: FaultTree,
+    times: Times | None = None,
+    *,
+    method: str = "auto",
+    importance: bool = False,
+    mttf: bool = False,
+    cut_sets: bool = False,
+    most_likely: int | None = None,
+    uncertainty: bool = False,
+    samples: int | None = None,
+    latent: Mapping[str, int] | None = None,
+    reorder: str = "auto",
+    seed: int | None = None,
+    executor: Executor | None = None,
+    limits: Limits | None = None,
+) -> TreeAnalysis:
+    """The probability of the top event at each time, and at the last time whatever else is asked for.
+
+    Parameters
+    ----------
+    cut_sets, most_likely
+        Find the minimal cut sets, and list this many of the most likely (10). The second implies the first.
+    uncertainty, samples
+        Draw the tree's uncertain rates, this many times (10,000). The second implies the first.
+    latent
+        For each event that goes unnoticed, the missions between its inspections. A mission lasts the last time.
+    reorder
+        Dynamic reordering of the variables: ``"on"``, ``"off"``, or ``"auto"`` for only when fixed orders fail.
+    limits
+        Past one, the unreliability alone is given as rigorous bounds, and anything else raises `LimitError`.
+
+    Examples
+    --------
+    >>> from iotbdd import Gate
+    >>> pair = FaultTree({"both": Gate("and", ["a", "b"])}, {"a": {"probability": 0.5}, "b": {"probability": 0.25}})
+    >>> result = analyze_tree(pair, cut_sets=True)
+    >>> result.unreliability, result.cut_sets.most_likely(1)
+    (array([0.125]), [CutSet(events=('a', 'b'), probability=0.125)])
+    """
+    _check_method(method)
+    budget, at, circuit = Budget(limits), quantities.as_times(times, tree.time_unit), tree._circuit()
+    negated = circuit.negated_events()
+    request = _Request.checked(
+        tree, negated, importance=importance, mttf=mttf, cut_sets=cut_sets, most_likely=most_likely,
+        uncertainty=uncertainty, samples=samples, latent=latent, seed=seed, executor=executor,
+    )  # fmt: skip
+    diagram = compile_modules(plan(circuit), tree._events_under_top(), reorder, budget)
+    return CompiledTree(tree, diagram, negated)._answer(tree, at, request, budget)
