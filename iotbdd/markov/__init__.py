@@ -1,0 +1,1 @@
+"""Automata, the Markov chains that they span, and safety measures on those."""
