@@ -13,6 +13,8 @@ __version__ = "0.1.0"
 _HOMES = {
     "api": "analyze",
     "competing.system": "CommonCause Device Spread System",
+    "competing.advice.adviser": "advise",
+    "competing.advice.results": "Advice",
     "competing.jamming": "with_jamming",
     "core.errors": "InputError IotbddError IotbddWarning LimitError",
     "core.laws": "Exponential Law Lognormal Probability Weibull",

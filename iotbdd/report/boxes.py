@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import FancyBboxPatch, PathPatch
 from matplotlib.path import Path
 
-from iotbdd.report.canvas import FONT_SIZE, LINE, Heat, Sheet, text_width
+from iotbdd.report.canvas import BLUE, FONT_SIZE, LINE, Heat, Sheet, text_width
 from iotbdd.report.outlines import Box, Outline
 
 _WIDEST = 620.0
@@ -72,7 +72,7 @@ class _Layout:
         start, end = self.starts[level] + self.depths[level], self.starts[self.levels[lower]]
         bend = (start + end) / 2
         if level == self.levels[lower]:
-            start, bend = end, end - min(10 + abs(a - b) / 8, 1.1 * self.gap)
+            start, bend = end, end - min(12 + abs(a - b) / 10, 0.6 * self.gap)
         corners = [self.point(start, a), self.point(bend, a), self.point(bend, b), self.point(end, b)]
         return Path(corners, [Path.MOVETO, Path.CURVE4, Path.CURVE4, Path.CURVE4])
 
@@ -102,10 +102,15 @@ def draw_outline(outline: Outline, ax: Axes | None) -> Axes:
     heat = Heat({row: box.share for row, box in enumerate(outline.boxes) if box.share is not None})
     is_busy = len(outline.links) > _FEW_LINKS
     caption = outline.caption + " Dark lines are shortest ways home, and pale ones the other links." * is_busy
+    if not is_busy and any(layout.levels[one] == layout.levels[other] for one, other in outline.links):
+        caption += " Dotted lines join devices of one level."
     sheet = Sheet(ax, *layout.point(layout.length, layout.breadth), caption.strip(), heat)
     for one, other in outline.links:
-        colour, width = ("#c9d6e8", 0.5) if is_busy else (LINE, 0.9)
-        sheet.ax.add_patch(PathPatch(layout.curve(one, other), fill=False, color=colour, lw=width * sheet.scale))
+        colour, width, dashes = ("#c9d6e8", 0.5, "-") if is_busy else (LINE, 0.9, "-")
+        if not is_busy and layout.levels[one] == layout.levels[other]:
+            colour, width, dashes = BLUE, 1.2, ":"
+        line = PathPatch(layout.curve(one, other), fill=False, color=colour, lw=width * sheet.scale, ls=dashes)
+        sheet.ax.add_patch(line)
     for row, box in enumerate(outline.boxes):
         if box.parent is not None:
             dashes = "--" if box.is_distant else "-"

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import math
+import textwrap
 import unicodedata
 import warnings
 from collections.abc import Iterator, Mapping
@@ -83,8 +84,8 @@ class Sheet:
         size = (full + 2 * _MARGIN, height + below + 2 * _MARGIN)
         if ax is None:
             ax = Figure(figsize=(size[0] / 72, size[1] / 72)).add_axes((0, 0, 1, 1))
-        room = ax.get_position().size * ax.figure.bbox.size / ax.figure.dpi * 72
-        self.ax, self.scale = ax, min(room[0] / size[0], room[1] / size[1])
+        room = ax.get_position(original=True).transformed(ax.figure.transSubfigure)
+        self.ax, self.scale = ax, min(room.width / size[0], room.height / size[1]) * 72 / ax.figure.dpi
         left = (width - full) / 2
         ax.set(xlim=(left - _MARGIN, left + full + _MARGIN), ylim=(size[1] - _MARGIN, -_MARGIN), aspect="equal")
         ax.set_axis_off()
@@ -94,8 +95,8 @@ class Sheet:
             self.text(left, height + below - 11 * (len(lines) - row) + 7, line, size=8, color=MUTED, ha="left")
 
     def text(self, x: float, y: float, text: str, size: float = FONT_SIZE, **style: Any) -> None:
-        style = {"ha": "center", "va": "center_baseline", "color": INK, "zorder": 5} | style
-        self.ax.text(x, y, text, fontsize=size * self.scale, parse_math=False, usetex=False, **style)
+        usual: dict[str, Any] = {"ha": "center", "va": "center_baseline", "color": INK, "zorder": 5}
+        self.ax.text(x, y, text, fontsize=size * self.scale, parse_math=False, usetex=False, **(usual | style))
 
     def _colour_scale(self, heat: Heat, left: float, top: float) -> None:
         for step in range(8):
@@ -106,8 +107,6 @@ class Sheet:
 
 
 def _wrapped(text: str, width: float) -> list[str]:
-    import textwrap
-
     return textwrap.wrap(text, int(width / 4.5))
 
 

@@ -59,7 +59,7 @@ def _draw_curves(ax: Axes, curves: Sequence[Curve], asked: Sequence[Curve], time
         order = np.argsort(curve.times)
         order = order[np.unique(np.linspace(0, len(order) - 1, _MOST_POINTS).astype(int))]
         colour, times = _COLOURS[index % len(_COLOURS)], curve.times[order]
-        style = {"color": colour, "linestyle": _DASHES[index % len(_DASHES)], "marker": "o" if len(order) < 8 else ""}
+        style: dict[str, Any] = {"color": colour, "ls": _DASHES[index % len(_DASHES)], "marker": "o" * (len(order) < 8)}
         ax.plot(
             times, _scaled(curve.values[order], power), label=" " + label(curve.label.replace("_", " "), 40), **style
         )

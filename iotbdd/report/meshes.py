@@ -1,4 +1,4 @@
-"""Draws an undirected network, with its nodes and links coloured by importance."""
+"""Draws a network, with its nodes and links coloured by importance."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import to_rgba
+from matplotlib.patches import FancyArrowPatch
 from scipy.sparse import csgraph
 
 from iotbdd.core.laws import Floats
@@ -78,6 +79,13 @@ def _draw_links(
         weight = math.sqrt(max(shares.get(name, 0.0), 0.0) / heat.top) if heat.top > 0 else 0.0
         colours.append(heat.fill(shares[name]) if weight > 0.3 else "#b4bcc8")
         widths.append((thin + 3 * weight * (weight > 0.3)) * sheet.scale)
+    if graph.is_directed() and len(graph) <= _MOST_RELAXED:
+        for one, other, is_one_way in graph.edges(data="one_way"):
+            if is_one_way:
+                tail, head = (tuple(places[one] + part * (places[other] - places[one])) for part in (0.6, 0.7))
+                sheet.ax.add_patch(
+                    FancyArrowPatch(tail, head, arrowstyle="-|>", mutation_scale=11, color=LINE, shrinkB=0)
+                )
     sheet.ax.add_collection(
         LineCollection(lines, colors=colours, linewidths=widths, rasterized=len(lines) > _MOST_AS_VECTORS),
         autolim=False,
@@ -115,7 +123,8 @@ def draw_mesh(graph: nx.Graph, shares: Mapping[str, float] | None, terminals: Co
     back_to_front = ranked[::-1]
     sizes = [max(usual, 8) if node in marked or shares.get(node, 0) > heat.top / 2 else usual for node in back_to_front]
     sheet.ax.scatter(
-        *np.array([places[node] for node in back_to_front]).T,
+        [places[node][0] for node in back_to_front],
+        [places[node][1] for node in back_to_front],
         s=(np.array(sizes) * sheet.scale) ** 2,
         c=[to_rgba(heat.fill(shares.get(node))) for node in back_to_front],
         edgecolors=[INK if node in marked else LINE for node in back_to_front],
@@ -125,7 +134,7 @@ def draw_mesh(graph: nx.Graph, shares: Mapping[str, float] | None, terminals: Co
     )
     if fits_within:
         for node in nodes:
-            sheet.text(*places[node], texts[node], 8, color=heat.ink(shares.get(node)))
+            sheet.text(places[node][0], places[node][1], texts[node], 8, color=heat.ink(shares.get(node)))
     else:
         _draw_names(sheet, ranked, places, texts, _MOST_LABELLED if len(nodes) <= _MOST_LABELLED else 15)
     return sheet.ax

@@ -113,9 +113,9 @@ def of_system(system: System, event_shares: Shares | None) -> Outline:
     drawn = {frozenset((row, box.parent)) for row, box in enumerate(outline.boxes)}
     outline.links = sorted((min(pair), max(pair)) for pair in pairs - drawn)
     if len(rows) < len(order):
-        which = "matter most" if shares else "serve the most"
+        which = "by importance" if shares else "by how many they serve"
         outline.caption = (
-            f"Of {len(order):,} devices, the {len(rows)} that {which} or lead to them. The others are counted "
+            f"{len(rows)} of {len(order):,} devices, chosen {which}. The others are counted "
             "behind the nearest one shown, and their links are not drawn."
         )
     if any(box.is_distant and box.parent is not None for box in outline.boxes):

@@ -147,7 +147,7 @@ def _topology(model: Any, result: Result) -> dict[str, Any] | None:
     except IotbddError as error:
         warn(f"the report has no picture of the model, because {error.message}")
         return None
-    return ax and _inline(ax)
+    return None if ax is None else _inline(ax)
 
 
 def write_report(

@@ -10,6 +10,7 @@ from iotbdd.competing.system import System
 from iotbdd.core.errors import InputError, quoted
 from iotbdd.core.results import Importance, Result
 from iotbdd.formats.text import FilePath, write_file
+from iotbdd.network.model import Network
 from iotbdd.report import outlines
 from iotbdd.report.boxes import draw_outline
 from iotbdd.report.canvas import encode
@@ -85,15 +86,15 @@ def picture(model: Any, result: Result | None = None, ax: Axes | None = None) ->
         return draw_diagram(model, ax)
     if hasattr(model, "gates") and hasattr(model, "top"):
         return draw_outline(outlines.of_tree(model, shares), ax)
+    if isinstance(model, Network):
+        from iotbdd.report.meshes import draw_mesh
+
+        return draw_mesh(model.to_networkx(), shares, getattr(result, "terminals", None) or (), ax)
     if not hasattr(model, "to_networkx"):
         return None
     takes_limit = "most_states" in inspect.signature(model.to_networkx).parameters
     graph = model.to_networkx(most_states=4 * MOST_STATES) if takes_limit else model.to_networkx()
-    if graph.is_directed():
-        return draw_states(graph, ax)
-    from iotbdd.report.meshes import draw_mesh
-
-    return draw_mesh(graph, shares, getattr(result, "terminals", None) or (), ax)
+    return draw_states(graph, ax)
 
 
 def draw(model: Any, result: Result | None = None, ax: Axes | None = None) -> Axes:
@@ -125,6 +126,6 @@ def draw(model: Any, result: Result | None = None, ax: Axes | None = None) -> Ax
 
 def write_plot(result: Result, path: FilePath, *, model: Any, curve: Result | None, overwrite: bool) -> None:
     """The picture of ``--plot``: the curve; or the ranking; or the model, where the result is one number."""
-    drawn = chart_curves(result, curve, None) if curve is not None and not hasattr(result, "changes") else chart(result)
+    drawn = chart_curves(result, curve, None) if curve is not None else chart(result)
     drawn = drawn or (None if result._curves() else picture(model, result)) or plot(result)
     write_file(path, encode(drawn.figure, picture_format(path)), overwrite=overwrite)

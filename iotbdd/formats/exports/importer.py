@@ -164,7 +164,7 @@ def settings(given: Settings) -> Iterator[Field]:
 
 
 def _devices(survey: Survey, rates: Rates) -> tuple[dict[str, Device], list[str]]:
-    devices, assumed = {}, set()
+    devices, assumed = {}, set[str | None]()
     for name, found in survey.devices.items():
         own = [rates.find(name, found.role, suffix) for suffix in ("", PROPAGATED)]
         failure, propagated = (None if rate is None else rate[1].law for rate in own)
