@@ -1,0 +1,24 @@
+from typing import Any
+
+from numpy.typing import NDArray
+
+class Explorer:
+    size: int
+    had_choice: bool
+    had_race: bool
+    broken_at_start: bool
+    def __init__(
+        self,
+        nodes: NDArray[Any],
+        numbers: NDArray[Any],
+        starts: NDArray[Any],
+        links: NDArray[Any],
+        firing: NDArray[Any],
+        symmetries: NDArray[Any],
+        observed: NDArray[Any],
+        all_orders: bool,
+    ) -> None: ...
+    @property
+    def memory(self) -> int: ...
+    def advance(self, work: int) -> bool: ...
+    def graph(self) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any], NDArray[Any], NDArray[Any]]: ...
