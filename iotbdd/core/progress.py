@@ -13,10 +13,13 @@ reporter: ContextVar[Reporter | None] = ContextVar("reporter", default=None)
 
 
 @contextmanager
-def progress(label: str, total: float | None = None) -> Iterator[Advance]:
-    """Yield a function that takes each further amount of work done, out of `total` if that is known."""
+def progress(label: str, total: float | None = None, *, shown: bool = True) -> Iterator[Advance]:
+    """Yield a function that takes each further amount of work done, out of `total` if that is known.
+
+    Only the outermost piece of work is shown, so a loop of one round passes ``shown=False`` to let its body show.
+    """
     show = reporter.get()
-    if show is None:
+    if show is None or not shown:
         yield lambda amount: None
     else:
         with show(label, total) as advance:

@@ -10,7 +10,7 @@ from iotbdd.core.laws import Law, read_law
 from iotbdd.core.quantities import parse_time_unit
 from iotbdd.formats.document import FORMAT_VERSION, Document, check_version, dump_document
 
-SYSTEM_KEYS = ("version", "name", "time_unit", "assumptions", "devices", "common_causes", "works_if", "$schema")
+SYSTEM_KEYS = ("version", "name", "time_unit", "assumptions", "laws", "devices", "common_causes", "works_if", "$schema")
 DEVICE_KEYS = ("via", "failure", "propagated", "spread")
 SPREAD_KEYS = ("victims", "contained", "after_local_failure")
 
@@ -21,6 +21,8 @@ def read_system(document: Document) -> System:
         check_version(top.get("version"))
         unit = top["time_unit"].checked(parse_time_unit, top["time_unit"].text()) if "time_unit" in top else "h"
         laws = _Laws(unit)
+        for _, spec in top["laws"].entries() if "laws" in top else ():
+            laws.read(spec)  # only a home for YAML anchors, but a slip there should be reported there
         causes = top["common_causes"].entries() if "common_causes" in top else ()
         return System(
             {name: _device(entry, laws) for name, entry in top["devices"].entries()},

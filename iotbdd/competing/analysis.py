@@ -1,0 +1,173 @@
+"""Compile a system once, and analyse it often."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping
+from concurrent.futures import Executor
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from iotbdd.competing.choice import METHODS, Engines
+from iotbdd.competing.engine import AIMED_ERROR, Outcome, Request
+from iotbdd.competing.results import SystemAnalysis
+from iotbdd.competing.system import System
+from iotbdd.core.errors import InputError, LimitError, check_choice
+from iotbdd.core.laws import Floats, LawLike
+from iotbdd.core.limits import Budget, Limits
+from iotbdd.core.progress import progress
+from iotbdd.core.quadrature import mean_lifetime
+from iotbdd.core.quantities import Times, as_times, positive
+from iotbdd.core.sampling import AIMED_HALF_WIDTH, check_seed
+
+if TYPE_CHECKING:
+    from iotbdd.bdd.diagram import Diagram
+
+_TIMES_OF_A_MEAN = 150  # about how many the integral of the reliability takes
+
+
+class CompiledSystem:
+    """A system's diagrams, ready for any times and any laws. It can be pickled, and shared between threads.
+
+    Make one with `iotbdd.compile`.
+    """
+
+    def __init__(self, system: System, *, method: str = "auto", limits: Limits | None = None) -> None:
+        self._system, self._limits = system, limits
+        self._engines = Engines(system, check_choice(method, METHODS, "method"))
+
+    @property
+    def model(self) -> System:
+        return self._system
+
+    def _prepared(self) -> CompiledSystem:
+        self._engines.candidates(self._system, as_times(None, self._system.time_unit), Request(Budget(self._limits)))
+        return self
+
+    def analyze(
+        self,
+        times: Times | None = None,
+        *,
+        laws: Mapping[str, LawLike] | None = None,
+        importance: bool = False,
+        mttf: bool = False,
+        states: bool = False,
+        tolerance: float | str | None = None,
+        seed: int | None = None,
+        executor: Executor | None = None,
+        limits: Limits | None = None,
+    ) -> SystemAnalysis:
+        """As `iotbdd.analyze`, with `laws` in place of those of the events that they name."""
+        system = self._system.with_laws(laws) if laws else self._system
+        at = as_times(times, system.time_unit)
+        if states and self._engines.method not in ("auto", "bddr", "ftr"):
+            raise InputError(f"{self._engines.method} visits no states. Use --method bddr for --states.")
+        aim = None if tolerance is None else positive(tolerance, "the tolerance")
+        if aim is not None and not 1e-13 <= aim < 1:
+            raise InputError(f"the tolerance is {aim:g}, but it must lie between 1e-13 and 1.")
+        request = Request(Budget(limits or self._limits), importance, states, aim, check_seed(seed), executor)
+        method, outcome = self._evaluated(system, at, request)
+        whole, error = outcome.unreliability, outcome.error
+        is_bounded = method != "simulate" and not _meets(outcome, AIMED_ERROR)
+        mean, mean_error, notes = self._mean_lifetime(system, method, request) if mttf else (None, None, ())
+        return SystemAnalysis(
+            method=method,
+            exact=method != "simulate" and not is_bounded and not notes,
+            times=at,
+            unreliability=whole,
+            error=error,
+            escaped=outcome.escaped,
+            local=outcome.local,
+            lower=np.maximum(whole - error, 0) if is_bounded else None,
+            upper=np.minimum(whole + error, 1) if is_bounded else None,
+            importance=outcome.importance,
+            states=outcome.states,
+            mttf=mean,
+            mttf_error=mean_error,
+            name=system.name,
+            time_unit=system.time_unit,
+            notes=(*outcome.notes, *notes, *system.assumptions),
+        )
+
+    def _evaluated(self, system: System, times: Floats, request: Request) -> tuple[str, Outcome]:
+        """The first candidate that meets the aim, or else the one that comes closest."""
+        candidates, tried = self._engines.candidates(system, times, request), []
+        for name in candidates:
+            if name == "simulate" and any(_meets(outcome, AIMED_HALF_WIDTH) for _, outcome in tried):
+                break
+            try:
+                tried.append((name, self._engines.get(name, request).evaluate(system, times, request)))
+            except LimitError:
+                request.budget.check_time("the analysis")
+                if name == candidates[-1]:
+                    raise
+                continue
+            if _meets(tried[-1][1], request.tolerance or AIMED_ERROR):
+                return tried[-1]
+        return min(tried, key=lambda item: item[1].error.max())
+
+    def _mean_lifetime(self, system: System, method: str, request: Request) -> tuple[float, float, tuple[str, ...]]:
+        engine: Any = self._engines.get(method, request)
+        request = replace(request, importance=False, states=False)
+        if method == "simulate":
+            return (*engine.mean_lifetime(system, request), ())
+
+        def survival(times: Floats) -> tuple[Floats, Floats]:
+            outcome = engine.evaluate(system, times, request)
+            advance(len(times))
+            return outcome.reliability, np.minimum(outcome.error, outcome.reliability)
+
+        tolerance = max(request.tolerance or 0, 1e-8)
+        with progress("Mean time to failure", _TIMES_OF_A_MEAN) as advance:
+            try:
+                laws = system.events.values()
+                return (*mean_lifetime(survival, laws, tolerance=tolerance, is_mortal=_is_mortal(system)), ())
+            except LimitError:
+                request.budget.check_time("the mean time to failure")
+                if self._engines.method != "auto":
+                    raise
+        mean, error, _ = self._mean_lifetime(system, "simulate", request)
+        return mean, error, ("The mean time to failure is sampled, and its error is a 95 % half-width.",)
+
+    def diagram(self, failed: Iterable[str] | None = None) -> Diagram:
+        """BDDR's one diagram or, given the gateways that have failed, what rules 1 and 2 leave of it."""
+        engines = self._engines if self._engines.method == "bddr" else Engines(self._system, "bddr")
+        bddr: Any = engines.get("bddr", Request(Budget(self._limits)))
+        diagram: Diagram = bddr.diagram if failed is None else bddr.reduced(failed)
+        return diagram
+
+
+def _meets(outcome: Outcome, tolerance: float) -> bool:
+    return bool((outcome.error <= tolerance * outcome.unreliability + 1e-303).all())
+
+
+def _is_mortal(system: System) -> bool:
+    """Whether works_if fails once every device that is sure to fail has. If not, the system may still be mortal."""
+    laws = set(system.events.values())
+    sure = {law for law in laws if not law._is_constant and math.isinf(law.cumulative_hazard(np.inf))}
+    works: list[bool] = []
+    for vote in system._votes:
+        inputs = (works[i] if isinstance(i, int) else system.devices[i].failure not in sure for i in vote.inputs)
+        works.append(sum(inputs) >= vote.needed)
+    return not works[-1]
+
+
+def analyze_system(
+    system: System,
+    times: Times | None = None,
+    *,
+    method: str = "auto",
+    importance: bool = False,
+    mttf: bool = False,
+    states: bool = False,
+    tolerance: float | str | None = None,
+    seed: int | None = None,
+    executor: Executor | None = None,
+    limits: Limits | None = None,
+) -> SystemAnalysis:
+    """See `iotbdd.analyze`."""
+    return CompiledSystem(system, method=method, limits=limits).analyze(
+        times, importance=importance, mttf=mttf, states=states, tolerance=tolerance, seed=seed, executor=executor
+    )

@@ -1,0 +1,66 @@
+"""What every method is asked, and what it answers."""
+
+from __future__ import annotations
+
+import time
+from collections import Counter
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+from iotbdd.competing.results import States
+from iotbdd.competing.system import System
+from iotbdd.core.laws import Floats
+from iotbdd.core.limits import Budget
+from iotbdd.core.results import Importance
+from iotbdd.core.sampling import DEFAULT_SEED
+
+AIMED_ERROR = 1e-9
+# Costs are counted in work and not by the clock, so that a model always takes the same path. This is about a second.
+SECOND = 1e9
+
+
+@dataclass(frozen=True)
+class Request:
+    budget: Budget = field(default_factory=Budget)
+    importance: bool = False
+    states: bool = False
+    tolerance: float | None = None
+    seed: int = DEFAULT_SEED
+    executor: Executor | None = None
+    counters: Counter[str] = field(default_factory=Counter)  # for the benchmarks
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Per time, three chances that add up to 1. Each is a sum of positive terms, so each keeps its digits."""
+
+    escaped: Floats
+    local: Floats
+    reliability: Floats
+    error: Floats
+    importance: Importance | None = None
+    states: States | None = None
+    notes: tuple[str, ...] = ()
+
+    @property
+    def unreliability(self) -> Floats:
+        return (self.escaped + self.local).clip(0, 1)
+
+
+class Engine(Protocol):
+    """A method, compiled for one system's wiring. It never changes, and takes any laws."""
+
+    def cost(self, system: System, times: Floats, request: Request) -> float:
+        """The work that `evaluate` is expected to take. Infinite if it would not fit."""
+
+    def evaluate(self, system: System, times: Floats, request: Request) -> Outcome: ...
+
+
+@contextmanager
+def timed(counters: Any, phase: str) -> Iterator[None]:
+    start = time.perf_counter()
+    yield
+    counters[phase] += time.perf_counter() - start

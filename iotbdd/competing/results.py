@@ -1,0 +1,103 @@
+"""The result of analysing a system."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from iotbdd.core.laws import Floats
+from iotbdd.core.results import Analysis, Curve, Table
+
+_STATE_COLUMNS = ("failed", "isolated", "propagated", "conditional", "probability", "share")
+
+
+@dataclass(frozen=True, eq=False)
+class States:
+    """The states of the gateways at one time. In state i, ``events[j]`` has happened if bit j of i is set.
+
+    Attributes
+    ----------
+    events
+        The gateways that can fail, then any other event that can cut a device off or has victims.
+    isolated, propagated
+        P(R1) and P(R2): the probability of the state with no escape, and with one.
+    conditional
+        P(the system has failed | R1).
+    """
+
+    events: tuple[str, ...]
+    isolated: Floats
+    propagated: Floats
+    conditional: Floats
+
+    def __len__(self) -> int:
+        return len(self.isolated)
+
+    def failed(self, state: int) -> tuple[str, ...]:
+        """The events that have happened in a state."""
+        return tuple(event for bit, event in enumerate(self.events) if state >> bit & 1)
+
+    @property
+    def probability(self) -> Floats:
+        return self.isolated + self.propagated
+
+    @property
+    def share(self) -> Floats:
+        """Each state's share of the unreliability."""
+        parts = self.conditional * self.isolated + self.propagated
+        return parts / parts.sum() if parts.any() else parts
+
+    def _rows(self) -> list[tuple[Any, ...]]:
+        columns = (getattr(self, column).tolist() for column in _STATE_COLUMNS[1:])
+        return list(zip(map(self.failed, range(len(self))), *columns, strict=True))
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class SystemAnalysis(Analysis):
+    """An `Analysis` of a system.
+
+    Attributes
+    ----------
+    escaped
+        The part of the unreliability in which a failure escaped to the whole system.
+    local
+        The rest: too many devices are lost, victims among them.
+    states, cut_sets
+        At the last time, if asked for.
+    """
+
+    escaped: Floats
+    local: Floats
+    states: States | None = None
+    cut_sets: Any = None
+
+    def summary(self) -> str:
+        if not self.escaped[-1] > 0:
+            return super().summary()
+        share = self.escaped[-1] / (self.escaped[-1] + self.local[-1])
+        return f"{super().summary()} Escaped failures make up {100 * share:.3g} % of that."
+
+    def _per_time(self) -> dict[str, Floats | None]:
+        parts: dict[str, Floats | None] = {"escaped": self.escaped, "local": self.local}
+        return {"unreliability": self.unreliability} | parts | super()._per_time()
+
+    def _tables(self) -> list[Table]:
+        tables = super()._tables()
+        if self.states is not None:
+            rows = self.states._rows()
+            ranked = [rows[state] for state in np.argsort(-self.states.share.round(12), kind="stable")]
+            title = f"States of the gateways at {self.times[-1]:,.10g} {self.time_unit}"
+            tables.append(Table("states", title, _STATE_COLUMNS, ranked))
+        return tables if self.cut_sets is None else [*tables, *self.cut_sets._tables()]
+
+    def _json(self) -> dict[str, Any]:
+        data = super()._json()
+        if self.states is not None:
+            data["states"] = [dict(zip(_STATE_COLUMNS, row, strict=True)) for row in self.states._rows()]
+        return data if self.cut_sets is None else data | {"cut_sets": self.cut_sets._json()}
+
+    def _curves(self) -> list[Curve]:
+        parts = [Curve("escaped", self.times, self.escaped), Curve("local", self.times, self.local)]
+        return super()._curves() + parts * bool(self.escaped.any())

@@ -1,0 +1,59 @@
+"""The probability that independent events happen in a given order."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from iotbdd.competing import _integrals
+from iotbdd.core.errors import InputError
+from iotbdd.core.laws import Exponential, Floats, Law, LawLike, as_law
+from iotbdd.core.quadrature import capped_hazards, chebyshev_rule, panel_nodes, rises, tame_panels
+from iotbdd.core.quantities import Times, as_times
+
+_LONGEST_SEQUENCE = 100
+
+
+def sequence_probability(laws: Iterable[LawLike], times: Times | None = None) -> Floats:
+    """P(X1 → … → Xn): the probability that the events all happen by each time, strictly in this order.
+
+    Exponential laws have a closed form, and the others are integrated to about 1e-12, relative. Two events that are
+    both failed from the start are in no order. Times with a unit are converted to hours.
+
+    Examples
+    --------
+    >>> sequence_probability([{"rate": 5e-5}, {"rate": 1e-4}], 1000).round(4)
+    array([0.0023])
+    """
+    chain, at = [as_law(law) for law in laws], as_times(times)
+    if not 1 <= len(chain) <= _LONGEST_SEQUENCE:
+        raise InputError(f"give the laws of 1 to {_LONGEST_SEQUENCE} events.")
+    rates = np.array([law.rate for law in chain if isinstance(law, Exponential)])
+    if len(rates) == len(chain):
+        return np.array([_integrals.exponential_sequence(rates, time) for time in at])
+    edges, hazards = _sampled(chain, at)
+    return _integrated(np.ones(hazards.shape[1:]), hazards, float(chain[0].cdf(0.0)))[np.searchsorted(edges, at)]
+
+
+def silenced_integrals(failure: Law, propagated: Law, times: Floats) -> tuple[Floats, Floats]:
+    """P(it propagates by each time, before it fails locally), and P(it does so, but not before)."""
+    edges, hazards = _sampled([failure, propagated], times)
+    start, columns = float(propagated.cdf(0.0)), np.searchsorted(edges, times)
+    before = _integrated(np.exp(-hazards[0]), hazards[1:], start * float(failure.sf(0.0)))
+    after = _integrated(-np.expm1(-hazards[0]), hazards[1:], start * float(failure.cdf(0.0)))
+    return before[columns], after[columns]
+
+
+def _sampled(laws: Sequence[Law], times: Floats) -> tuple[Floats, Floats]:
+    """The edges of the panels, and H for each law, panel and node."""
+    edges = tame_panels(laws, times, negligible=1e-16, step=min(2.0, 6 / len(laws)))
+    nodes = panel_nodes(edges, chebyshev_rule(21 + 2 * len(laws))[0])
+    return edges, capped_hazards(laws, nodes.ravel()).reshape(len(laws), *nodes.shape)
+
+
+def _integrated(inner: Floats, hazards: Floats, start: float) -> Floats:
+    """The nested integral of `inner` against the laws, at each edge."""
+    _, derivative, integral = chebyshev_rule(inner.shape[1])
+    _integrals.nested_integrals(inner, rises(hazards), derivative, integral, start)
+    return np.append(start if len(hazards) == 1 else 0.0, inner[:, -1])

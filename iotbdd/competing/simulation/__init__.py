@@ -1,0 +1,1 @@
+"""Samples the clocks that tie devices together, and computes the rest exactly for each sample."""

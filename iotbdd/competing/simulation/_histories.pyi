@@ -1,0 +1,27 @@
+import numpy as np
+from numpy.typing import NDArray
+
+from iotbdd.core.laws import Floats
+
+_Ints = NDArray[np.int32]
+_Lists = tuple[_Ints, _Ints]
+
+class Mesh:
+    def __init__(
+        self,
+        gateways: int,
+        has_loops: bool,
+        via: _Lists,
+        clock_devices: _Lists,
+        ends: _Lists,
+        attackers: _Ints,
+        attack_clocks: _Ints,
+        victims: _Lists,
+    ) -> None: ...
+    def follow(self, clocks: Floats, sources: _Ints, watched: _Ints) -> tuple[Floats, Floats]: ...
+
+class Votes:
+    def __init__(self, watched: int, inputs: _Lists, fatal: _Ints) -> None: ...
+    def chances(self, lifetime: Floats, down: Floats, up: Floats, with_slopes: bool) -> tuple[Floats, Floats]: ...
+
+def covering(fired: NDArray[np.uint8], led_starts: _Ints, starts: _Ints, members: _Ints, values: Floats) -> Floats: ...

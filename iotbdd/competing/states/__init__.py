@@ -1,0 +1,1 @@
+"""BDDR and FTR, the published methods, which visit every state of the gateways."""
