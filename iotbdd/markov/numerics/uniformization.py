@@ -137,7 +137,9 @@ def uniformized(
                 while True:
                     known = walk.history[first : min(walk.jumps, first + len(weights))]
                     if decay is not None:
-                        known = np.concatenate([known, decay.at_jumps(np.arange(len(known), len(weights)) + float(first))])
+                        known = np.concatenate(
+                            [known, decay.at_jumps(np.arange(len(known), len(weights)) + float(first))]
+                        )
                     value, missing = weights[: len(known)] @ known, weights[len(known) :].sum() * ceilings
                     if np.all(missing <= _TRUNCATION * value):
                         break

@@ -1,0 +1,107 @@
+"""iotbdd markov: the safety measures of an automaton, or the best choice of its parameters."""
+
+from __future__ import annotations
+
+import argparse
+from typing import TYPE_CHECKING, Any
+
+from iotbdd.cli.output import add_output, assignments, check_outputs, check_targets, show
+from iotbdd.cli.shared import add_limits, add_time, limits_of, times_of
+from iotbdd.core.errors import InputError
+from iotbdd.core.quantities import split_times
+
+if TYPE_CHECKING:
+    from iotbdd.markov.automaton import Automaton
+
+
+def add_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE", help="an automaton, or a majority, maintenance or behaviour file")
+    add_time(parser, "1y, or an algorithm's fixed deadline")
+    parser.add_argument(
+        "--set", action="append", metavar="NAME=VALUE", help="change a parameter or a builder's setting"
+    )
+    parser.add_argument("--masks", action="store_true", help="list the minimal ways to an accident")
+    parser.add_argument("--steady-state", action="store_true", help="give the long-run value of each measure")
+    parser.add_argument("--fault-tree", metavar="FILE.xml", help="write the masks as a fault tree")
+    parser.add_argument("--prism", metavar="FILE.tra", help="write the chain as PRISM's .tra, .sta and .lab files")
+    parser.add_argument("--max-states", metavar="N", help="refuse a larger automaton (default: 5000000)")
+    group = parser.add_argument_group("synthesis")
+    group.add_argument("--synthesize", action="store_true", help="run the file's synthesis section")
+    group.add_argument("--vary", action="append", metavar="NAME=VALUES", help="try 1,2,5 or 1..5, or search 100:5000")
+    group.add_argument("--require", action="append", metavar="CONDITION", help="such as 'accident <= 1e-3'")
+    objective = group.add_mutually_exclusive_group()
+    objective.add_argument("--minimize", metavar="EXPRESSION", help="such as peak_frequency")
+    objective.add_argument("--maximize", metavar="EXPRESSION", help="such as period")
+    add_limits(parser)
+    add_output(parser)
+
+
+def run(options: argparse.Namespace) -> None:
+    from iotbdd.formats.files import load
+    from iotbdd.formats.prism import prism_paths
+    from iotbdd.markov.automaton import Automaton
+
+    check_outputs(options)
+    exports = [options.fault_tree, *(prism_paths(options.prism) if options.prism else ())]
+    check_targets(exports, [options.file, options.report, options.plot, options.csv], options.force)
+    model = load(options.file)
+    if not isinstance(model, Automaton):
+        message = (
+            f"this file holds a {type(model).__name__}, not an automaton. Use 'iotbdd analyze' or 'iotbdd network'."
+        )
+        raise InputError(message, file=options.file)
+    if values := assignments(options.set, "--set", "inspection=50"):
+        model = model.with_parameters(values)
+    if options.synthesize or options.vary or options.require or options.minimize or options.maximize:
+        _synthesize(model, options)
+    else:
+        _analyze(model, options)
+
+
+def _analyze(model: Automaton, options: argparse.Namespace) -> None:
+    from iotbdd.formats.files import save
+    from iotbdd.formats.prism import export_prism
+    from iotbdd.markov.analysis import analyze_markov
+
+    caps: dict[str, Any] = {"max_states": options.max_states, "limits": limits_of(options)}
+    masks = options.masks or bool(options.fault_tree)
+    result = analyze_markov(model, times_of(options), masks=masks, steady_state=options.steady_state, **caps)
+    if options.prism:
+        export_prism(model, options.prism, overwrite=options.force, **caps)
+    if options.fault_tree:
+        save(result.fault_tree, options.fault_tree, overwrite=options.force)
+    show(result, model, options, lambda times: analyze_markov(model, times, masks=masks, **caps))
+
+
+def _options_of(name: str, text: str) -> Any:
+    if ":" in text:
+        return dict(zip(("from", "to"), text.split(":", 1), strict=True))
+    try:
+        values = [value.strip() for value in split_times(text)]
+    except InputError:
+        raise InputError(
+            f"--vary {name}={text} is ambiguous: a comma may separate values or belong to one number. "
+            "Put a space after each comma that separates, and the whole in quotes."
+        ) from None
+    return values if len(values) > 1 else text
+
+
+def _synthesize(model: Automaton, options: argparse.Namespace) -> None:
+    from iotbdd.markov.synthesis import synthesize
+
+    for flag in ("masks", "steady_state", "fault_tree", "prism"):
+        if getattr(options, flag):
+            raise InputError(f"--{flag.replace('_', '-')} describes one model. Run it after the synthesis, with --set.")
+    vary = assignments(options.vary, "--vary", "cold_spares=0..5")
+    times: Any = times_of(options)
+    result = synthesize(
+        model,
+        times,
+        vary={name: _options_of(name, text) for name, text in vary.items()} or None,
+        require=options.require,
+        minimize=options.minimize,
+        maximize=options.maximize,
+        max_states=options.max_states,
+        limits=limits_of(options),
+    )
+    show(result, result.model or model, options)

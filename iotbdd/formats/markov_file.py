@@ -1,0 +1,75 @@
+"""The automaton file and the builders' files, read and written."""
+
+from __future__ import annotations
+
+import contextlib
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from iotbdd.core.errors import IotbddError
+from iotbdd.formats.document import FORMAT_VERSION, Document, check_version, dump_document
+
+if TYPE_CHECKING:
+    from iotbdd.markov.automaton import Automaton
+
+BUILDER_KEYS = ("majority", "maintenance", "behaviour", "behavior")
+MARKOV_KEYS = ("state", "events", "accident", *BUILDER_KEYS)
+SHARED_KEYS = ("version", "name", "time_unit", "parameters", "synthesis", "$schema")
+AUTOMATON_KEYS = ("state", "events", "accident", "failure", "measures")
+
+
+def read_markov(document: Document) -> Automaton:
+    from iotbdd.markov.automaton import Automaton
+    from iotbdd.markov.builders.behaviour import Behaviour
+    from iotbdd.markov.builders.maintenance import Maintenance
+    from iotbdd.markov.builders.majority import Majority
+
+    _rejoin_calls(document.root.value)
+    with document.locating() as root:
+        top = root.record((*SHARED_KEYS, *AUTOMATON_KEYS, *BUILDER_KEYS))
+        check_version(top.get("version"))
+        data = {key: field.value for key, field in top.items() if key not in ("version", "$schema")}
+        builder = next((key for key in BUILDER_KEYS if key in top), None)
+        if builder is None:
+            root.record((*SHARED_KEYS, *AUTOMATON_KEYS), required=AUTOMATON_KEYS[:3])
+            model = Automaton._from_data(data)
+        else:
+            for key in top:
+                if key not in (builder, *SHARED_KEYS):
+                    raise top[key].error(f"{builder!r} writes the whole automaton, so {key!r} has no place. Keep one.")
+            kind = {"majority": Majority, "maintenance": Maintenance}.get(builder, Behaviour)
+            settings = data.pop(builder)
+            model = kind._from_data(data | {kind._KEY: settings})
+    model._origin = partial(_place, document)
+    return model
+
+
+def _place(document: Document, error: IotbddError) -> None:
+    if not error.path:
+        error.file = error.file or document.source
+    with contextlib.suppress(IotbddError), document.locating():
+        raise error
+
+
+def _rejoin_calls(data: Any) -> None:
+    """Undo YAML's cut of ``{x: min(x, 3)}`` at its comma, which leaves a key ``3)`` with no value."""
+    waiting, seen = [data], set()
+    while waiting:
+        item = waiting.pop()
+        if not isinstance(item, dict | list) or id(item) in seen:
+            continue
+        seen.add(id(item))
+        if isinstance(item, dict):
+            start, depth = "", 0
+            for key, value in list(item.items()):
+                if depth > 0 and value == "":
+                    item[start] += f", {key}"
+                    depth += key.count("(") - key.count(")")
+                    del item[key]
+                else:
+                    start, depth = key, value.count("(") - value.count(")") if isinstance(value, str) else 0
+        waiting.extend(item.values() if isinstance(item, dict) else item)
+
+
+def write_markov(model: Automaton, as_json: bool = False) -> str:
+    return dump_document({"version": FORMAT_VERSION} | model._data(), as_json=as_json)

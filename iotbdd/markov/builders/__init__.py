@@ -1,0 +1,1 @@
+"""Automata of common kinds, written from a few settings."""
