@@ -16,6 +16,7 @@ from iotbdd.core.limits import Budget, Limits
 from iotbdd.core.results import Analysis
 from iotbdd.core.sampling import generator
 
+_SAMPLED = "simulate"
 _PAIRS = 8
 _STUDENT_95 = 2.364624251592785  # for 7 degrees of freedom
 _PAIRED_TOLERANCE = 0.04
@@ -47,7 +48,7 @@ class Comparison:
         return analyze_system(system, [self._time], limits=limits, **(self._options | options))
 
     def _samples(self, system: System) -> list[float]:
-        options = {"method": "simulate", "tolerance": _PAIRED_TOLERANCE}
+        options = {"method": _SAMPLED, "tolerance": _PAIRED_TOLERANCE}
         return [float(self._analyze(system, seed=seed, **options).unreliability[0]) for seed in self._seeds]
 
     def difference(self, remedies: Iterable[Remedy]) -> Difference:
@@ -58,9 +59,9 @@ class Comparison:
 
     def _measure(self, variant: System) -> Difference:
         before = float(self.base.unreliability[0])
-        if self.base.exact and (result := self._analyze(variant, seed=self._seeds[0])).exact:
-            after = float(result.unreliability[0])
-            return Difference(after, before - after, float(self.base.error[0] + result.error[0]) + 1e-14 * before, True)
+        if self.base.method != _SAMPLED and (result := self._analyze(variant, seed=self._seeds[0])).method != _SAMPLED:
+            after, error = float(result.unreliability[0]), float(self.base.error[0] + result.error[0])
+            return Difference(after, before - after, error + 1e-14 * before, self.base.exact and result.exact)
         # Runs with one seed share their random numbers, so most of their noise cancels. The pairs show what is left.
         self._paired = self._paired or self._samples(self._system)
         samples = self._samples(variant)

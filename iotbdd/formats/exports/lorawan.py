@@ -89,7 +89,7 @@ class Log:
         self.gateways: dict[str, str] = {}
         self.other_events = 0
 
-    def add(self, message: dict[str, Any]) -> bool:
+    def add(self, message: dict[str, Any], only_uplinks: bool = False) -> bool:
         """Count an event, or return False if it is none. One of the wrong shape raises, and changes nothing."""
         if "end_device_ids" in message:
             format, ids = THINGS_STACK, message["end_device_ids"]
@@ -104,6 +104,8 @@ class Log:
             name = as_text(ids.get("deviceName"))
             receptions = [_chirpstack_reception(one) for one in message.get("rxInfo") or ()]
         else:
+            return False
+        if only_uplinks and not receptions:
             return False
         self.formats[format] += 1
         sensor = self.sensors.get(address) or self.sensors.setdefault(address, _Sensor(address))

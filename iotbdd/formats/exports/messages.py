@@ -16,7 +16,7 @@ from iotbdd.core.errors import LimitError
 from iotbdd.core.progress import progress
 from iotbdd.formats.text import FilePath, marked_encoding, opened
 
-LARGEST_MESSAGE = 32 * 2**20
+LARGEST_MESSAGE = 64 * 2**20
 
 _BLOCK = 2**15
 _MOST_PLACES = 5
@@ -88,18 +88,18 @@ class _Scanner:
 
     def extend(self) -> None:
         """Drop what has been read, but for its indentation, and at least double what has not."""
-        start = max(self.at - _LONGEST_MARK, 0)
-        self._counted = self.at - start if self.line else 0
+        line, start = self.line, max(self.at - _LONGEST_MARK, 0)
         blocks, wanted = [self.text[start:]], max(len(self.text) - self.at, 1)
         if wanted > LARGEST_MESSAGE:
             message = f"one JSON object is over the limit of {LARGEST_MESSAGE // 2**20} MiB. Save one uplink a line."
-            raise LimitError(message, line=self._line)
+            raise LimitError(message, line=line)
         wanted = min(wanted, LARGEST_MESSAGE + 1 - wanted)
         while wanted > 0 and not self.ended:
             blocks.append(self.read())
             wanted -= len(blocks[-1])
             self.ended = not blocks[-1]
-        self.text, self.at = "".join(blocks), self.at - start
+        self.text = "".join(blocks)
+        self.at = self._counted = self.at - start
 
     def objects(self) -> Iterator[dict[str, Any] | None]:
         """Each object, or None for a damaged one, while `line` is the line on which it starts."""

@@ -52,7 +52,7 @@ class _Collector:
     def take(self, message: dict[str, Any]) -> bool:
         """False if the message is of a known kind but damaged."""
         try:
-            if self.log.add(message):
+            if self.log.add(message, only_uplinks=True):
                 return True
         except (TypeError, KeyError, AttributeError):
             pass  # it may yet be whole, with its keys in another case
