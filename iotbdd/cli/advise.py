@@ -14,6 +14,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE", help="a system (.yaml, .json)")
     parser.add_argument("--time", metavar="T", help="the mission time: 1000, 90d, 5y (default: 1y)")
     parser.add_argument("--method", default="auto", choices=("auto", "bddr", "ftr", "sweep", "simulate"))
+    parser.add_argument("--tolerance", metavar="R", help="the relative error to aim at (1e-9; 0.002 if sampled)")
     group = parser.add_argument_group("changes", "the kinds are better, second_gateway, spare_gateway and contain")
     group.add_argument("--better", metavar="FACTOR", help="how many times as long a better device lasts (default: 2)")
     group.add_argument("--contain", metavar="P", help="the share of escapes that containment stops (default: 90%%)")
@@ -35,12 +36,12 @@ def run(options: argparse.Namespace) -> None:
 
     output.check_outputs(options)
     costs = output.assignments(options.cost, "--cost", "better=30")
-    given = {key: getattr(options, key) for key in ("better", "contain", "shortlist", "budget")}
+    given = {key: getattr(options, key) for key in ("better", "contain", "shortlist", "budget", "tolerance")}
     system = load(options.file)
     with shared.executor_of(options) as executor, in_file(options.file):
         common = {"seed": options.seed, "executor": executor, "limits": shared.limits_of(options)}
         asked = {key: value for key, value in given.items() if value is not None}
         advice = advise(system, options.time, costs=costs, method=options.method, **asked, **common)
-        tolerance = None if advice.exact else _CURVE_TOLERANCE
+        tolerance = _CURVE_TOLERANCE if advice.method == "simulate" else options.tolerance
         curve = partial(analyze_system, system, method=advice.method, tolerance=tolerance, **common)
         output.show(advice, system, options, curve if options.report else None)

@@ -67,6 +67,6 @@ def test_bad_targets(command, tmp_path):
 
 
 def test_drawing_libraries_load_only_when_needed():
-    code = "import sys; from iotbdd.cli import main; main(sys.argv[1:]); print({'matplotlib', 'jinja2'} & set(sys.modules))"
+    code = "import sys, iotbdd.cli as c; c.main(sys.argv[1:]); print({'matplotlib', 'jinja2'} & set(sys.modules))"
     out = subprocess.run([sys.executable, "-c", code, "analyze", str(HOME)], capture_output=True, text=True, check=True)
     assert out.stdout.endswith("set()\n")

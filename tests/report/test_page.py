@@ -13,7 +13,8 @@ DESKTOP, PHONE = 1280, 360
 
 SMALLEST_LETTERS = """() => Math.min(...[...document.querySelectorAll('svg text')]
     .filter(text => text.getBoundingClientRect().width)
-    .map(text => parseFloat(getComputedStyle(text).fontSize) * Math.hypot(text.getScreenCTM().a, text.getScreenCTM().b)))"""
+    .map(text => [parseFloat(getComputedStyle(text).fontSize), text.getScreenCTM()])
+    .map(([size, matrix]) => size * Math.hypot(matrix.a, matrix.b)))"""
 
 
 @pytest.fixture(scope="module")

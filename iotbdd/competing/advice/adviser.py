@@ -144,6 +144,7 @@ def advise(
     budget: float | str | None = None,
     shortlist: int | str = 16,
     method: str = "auto",
+    tolerance: float | str | None = None,
     seed: int | None = None,
     executor: Executor | None = None,
     limits: Limits | None = None,
@@ -165,6 +166,8 @@ def advise(
         Also propose the set of changes to buy for this much.
     shortlist
         How many changes to recompute. Importance chooses them.
+    method, tolerance, seed, executor, limits
+        As for `analyze`. The limits hold for all the analyses together.
 
     Examples
     --------
@@ -189,7 +192,8 @@ def advise(
     if not system.events:
         raise InputError("nothing in this system can fail. Give a device a 'failure'.")
 
-    comparison = Comparison(system, float(times[0]), check_seed(seed), limits, method=method, executor=executor)
+    options = {"method": method, "tolerance": tolerance, "executor": executor}
+    comparison = Comparison(system, float(times[0]), check_seed(seed), limits, **options)
     base = comparison.base
     remedies = list(remedies_for(system, base, factor, stopped))
     listed = _short_list(remedies, size, lambda remedy: remedy.guess)
@@ -208,12 +212,11 @@ def advise(
     assert base.importance is not None
     fatal, changes = set(single_points(system)), tuple(made.values())
     points = sorted((e for e in base.importance.ranked() if e in fatal), key=lambda event: event.endswith(PROPAGATED))
-    notes = [] if fatal else ["No single failure takes the system down."]
-    shared = ("method", "exact", "times", "unreliability", "error", "time_unit", "name", "importance")
+    shared = ("method", "exact", "times", "unreliability", "error", "lower", "upper", "time_unit", "name", "importance")
     return Advice(
         **{key: getattr(base, key) for key in shared},
         single_points=tuple(points),
         changes=changes,
         plan=plan,
-        notes=(*notes, *_notes(changes, len(remedies), plan is not None), *base.notes),
+        notes=(*_notes(changes, len(remedies), plan is not None), *base.notes),
     )

@@ -3,23 +3,28 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from iotbdd.competing.advice.remedies import Remedy, changed
 from iotbdd.competing.analysis import analyze_system
 from iotbdd.competing.system import System
+from iotbdd.core.errors import LimitError
 from iotbdd.core.limits import Budget, Limits
+from iotbdd.core.quantities import parse_number
 from iotbdd.core.results import Analysis
-from iotbdd.core.sampling import generator
+from iotbdd.core.sampling import AIMED_HALF_WIDTH, generator
 
 _SAMPLED = "simulate"
-_PAIRS = 8
-_STUDENT_95 = 2.364624251592785  # for 7 degrees of freedom
-_PAIRED_TOLERANCE = 0.04
+_PAIRS = 6
+_STUDENT_95 = 2.570581835636314  # for 5 degrees of freedom
+_LOOSER_IN_PAIRS = 10
+_SAMPLED_ROUNDING = 1e-11  # of the unreliability
 
 
 @dataclass(frozen=True)
@@ -31,45 +36,69 @@ class Difference:
 
 
 class Comparison:
-    """One system at one time, against which sets of remedies are measured."""
+    """One system at one time, against which sets of remedies are measured.
+
+    `options` are those of `analyze_system`.
+    """
 
     def __init__(self, system: System, time: float, seed: int, limits: Limits | None, **options: Any) -> None:
         self._system, self._time, self._options = system, time, options
         self._budget = Budget(limits)
         self._known: dict[frozenset[Remedy], Difference] = {}
         self._seeds: list[int] = generator(seed).integers(2**53, size=_PAIRS).tolist()
-        self._paired: list[float] = []
         self.base = self._analyze(system, importance=True, seed=seed)
 
     def _analyze(self, system: System, **options: Any) -> Analysis:
         self._budget.check_time("the advice")
         left = self._budget.seconds_left
         limits = Limits(max(left, 1e-3) if math.isfinite(left) else None, self._budget.memory)
-        return analyze_system(system, [self._time], limits=limits, **(self._options | options))
+        try:
+            return analyze_system(system, [self._time], limits=limits, **(self._options | options))
+        except LimitError:
+            self._budget.check_time("the advice")  # names the user's limit, and not what was left of it
+            raise
 
-    def _samples(self, system: System) -> list[float]:
-        options = {"method": _SAMPLED, "tolerance": _PAIRED_TOLERANCE}
-        return [float(self._analyze(system, seed=seed, **options).unreliability[0]) for seed in self._seeds]
+    def _samples(self, remedies: Collection[Remedy]) -> list[float]:
+        variant = changed(self._system, remedies)
+        aim = min(_LOOSER_IN_PAIRS * parse_number(self._options["tolerance"] or AIMED_HALF_WIDTH), 0.5)
+        return [
+            float(self._analyze(variant, method=_SAMPLED, tolerance=aim, seed=s).unreliability[0]) for s in self._seeds
+        ]
+
+    @cached_property
+    def _unchanged_samples(self) -> list[float]:
+        return self._samples(())
 
     def difference(self, remedies: Iterable[Remedy]) -> Difference:
         chosen = frozenset(remedies)
         if chosen not in self._known:
-            self._known[chosen] = self._measure(changed(self._system, chosen))
+            self._known[chosen] = (self.base.method != _SAMPLED and self._computed(chosen)) or self._sampled(chosen)
         return self._known[chosen]
 
-    def _measure(self, variant: System) -> Difference:
-        before = float(self.base.unreliability[0])
-        if self.base.method != _SAMPLED and (result := self._analyze(variant, seed=self._seeds[0])).method != _SAMPLED:
-            after, error = float(result.unreliability[0]), float(self.base.error[0] + result.error[0])
-            return Difference(after, before - after, error + 1e-14 * before, self.base.exact and result.exact)
-        # Runs with one seed share their random numbers, so most of their noise cancels. The pairs show what is left.
-        self._paired = self._paired or self._samples(self._system)
-        samples = self._samples(variant)
-        gaps = np.subtract(self._paired, samples)
-        scale = float(np.abs(gaps).max()) or 1.0  # the squares of tiny gaps would vanish
-        error = _STUDENT_95 * float(np.std(gaps / scale, ddof=1)) * scale / math.sqrt(_PAIRS)
+    def _computed(self, remedies: Collection[Remedy]) -> Difference | None:
+        result = self._analyze(changed(self._system, remedies), seed=self._seeds[0])
+        if result.method == _SAMPLED:
+            return None
+        before, after = float(self.base.unreliability[0]), float(result.unreliability[0])
+        rounding = 1e-14 * before
+        removed = before - after if abs(before - after) > rounding else 0.0
+        error = float(self.base.error[0] + result.error[0]) + rounding
+        return Difference(after, removed, error, self.base.exact and result.exact)
+
+    def _sampled(self, remedies: Collection[Remedy]) -> Difference:
+        """Runs with one seed share their random numbers, so most of their noise cancels. The pairs show the rest."""
+        before, samples = float(self.base.unreliability[0]), self._samples(remedies)
+        gaps = np.subtract(self._unchanged_samples, samples)
+        if np.abs(gaps).max() <= (
+            rounding := _SAMPLED_ROUNDING * before
+        ):  # no history met the change, which proves little
+            return Difference(before, 0.0, _half_width(samples) + rounding, False)
         removed = float(gaps.mean())
         # After a large change, the error of `before` could exceed all that is left.
-        return Difference(
-            min(before - removed, 1) if removed < before / 2 else float(np.mean(samples)), removed, error, False
-        )
+        after = min(before - removed, 1.0) if removed < before / 2 else float(np.mean(samples))
+        return Difference(after, removed, _half_width(gaps) + rounding, False)
+
+
+def _half_width(values: ArrayLike) -> float:
+    scale = float(np.abs(values).max()) or 1.0  # the squares of tiny values would vanish
+    return _STUDENT_95 * float(np.std(np.divide(values, scale), ddof=1)) * scale / math.sqrt(_PAIRS)

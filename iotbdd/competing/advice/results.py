@@ -75,7 +75,7 @@ class Advice(Analysis):
     plan: Plan | None = None
 
     def summary(self) -> str:
-        said = [super().summary()]
+        said = [super().summary(), self._single_points_sentence()]
         if best := next((change for change in self.changes if change.effect == HELPS), None):
             about = "" if best.exact else "about "
             said.append(f"{best.description}: that removes {about}{100 * best.share:.3g} % of the risk.")
@@ -87,6 +87,16 @@ class Advice(Analysis):
         elif self.plan is not None:
             said.append("The budget buys no change that helps.")
         return " ".join(said)
+
+    def _single_points_sentence(self) -> str:
+        lost = [event for event in self.single_points if not event.endswith(PROPAGATED)]
+        if not lost:
+            return (
+                "Only a propagated failure takes it down alone." if self.single_points else "It bears any one failure."
+            )
+        if len(lost) == 1:
+            return f"{lost[0]} is a single point of failure."
+        return f"{lost[0]} and {len(lost) - 1:,} more are single points of failure."
 
     def _single_points_table(self) -> Table:
         assert self.importance is not None
