@@ -50,6 +50,8 @@ SYMBOLS = (
 cdef enum:
     GROUP_SIFT = 14  # CUDD_REORDER_GROUP_SIFT
     POLL_EVERY = 64
+    WORK_PER_LOOKUP = 16
+    WORK_PER_SIFTED_NODE = 16
 
 cdef Api cudd
 
@@ -98,7 +100,7 @@ cdef class Builder:
     cdef Node* at_least
     cdef int32_t taken, count
     cdef bint begun, paused, failed, reorders
-    cdef double work_limit, node_limit
+    cdef double work_limit, node_limit, lookups, sifting_work
     cdef unsigned calls
     cdef object poll, error
     cdef readonly int32_t gates_done
@@ -147,8 +149,6 @@ cdef class Builder:
         cudd.SetMaxCacheHard(self.manager, <unsigned> min(<int64_t> (memory // 256), 1 << 22))
         cudd.SetMinHit(self.manager, 10)
         cudd.SetLooseUpTo(self.manager, <unsigned> min(<int64_t> (memory // 256), 1 << 30))
-        if reorder:
-            cudd.AutodynEnable(self.manager, GROUP_SIFT)
         self.reorders, self.node_limit = reorder, node_limit
         self.false = self.nodes[0] = cudd.ReadOne(self.manager) ^ 1
         for at in range(self.variables):
@@ -168,7 +168,7 @@ cdef class Builder:
 
     @property
     def work(self):
-        return cudd.ReadCacheLookUps(self.manager)
+        return WORK_PER_LOOKUP * cudd.ReadCacheLookUps(self.manager) + self.sifting_work
 
     @property
     def nodes_held(self):
@@ -187,9 +187,12 @@ cdef class Builder:
                     self.poll()
                 except BaseException as error:
                     self.error, self.failed = error, True
-        if cudd.ReadKeys(self.manager) - cudd.ReadDead(self.manager) > self.node_limit:
-            self.failed = True
-        self.paused = cudd.ReadCacheLookUps(self.manager) > self.work_limit
+        cdef double live = cudd.ReadKeys(self.manager) - cudd.ReadDead(self.manager)
+        if self.reorders and cudd.ReadCacheLookUps(self.manager) == self.lookups:
+            self.sifting_work += WORK_PER_SIFTED_NODE * (live + self.variables)  # sifting calls once per variable
+        self.lookups = cudd.ReadCacheLookUps(self.manager)
+        self.failed |= live > self.node_limit + self.variables + 4  # CUDD keeps a node per variable, and constants
+        self.paused = WORK_PER_LOOKUP * self.lookups + self.sifting_work > self.work_limit
         return self.failed or self.paused
 
     cdef inline int32_t level(self, Node node) noexcept nogil:
@@ -265,6 +268,8 @@ cdef class Builder:
     def run(self, double work_limit, poll):
         cdef bint done
         self.work_limit, self.poll, self.paused = work_limit, poll, False
+        if self.reorders:  # CUDD turns it off when it is stopped in the middle
+            cudd.AutodynEnable(self.manager, GROUP_SIFT)
         with nogil:
             done = self.build()
         error, self.error, self.poll = self.error, None, None

@@ -34,7 +34,7 @@ class Builder(Protocol):
 
     @property
     def work(self) -> float:
-        """The steps taken so far. The count does not depend on the machine's speed."""
+        """The effort so far, in steps of the streaming kernel or their like. It does not depend on the machine."""
 
     @property
     def nodes_held(self) -> int:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import sys
 from collections.abc import Mapping
 from concurrent.futures import Executor
@@ -18,8 +19,10 @@ from iotbdd.core.laws import Floats, Law, LawLike, probabilities
 from iotbdd.core.limits import Budget, Limits
 from iotbdd.core.quantities import Times
 from iotbdd.core.results import importance_from
+from iotbdd.faulttree.bounds import bounds
 from iotbdd.faulttree.compiler import compile_modules, plan
 from iotbdd.faulttree.latent import check_intervals, latent_risk
+from iotbdd.faulttree.modules import Module
 from iotbdd.faulttree.result import TreeAnalysis
 from iotbdd.faulttree.tree import FaultTree
 from iotbdd.faulttree.uncertainty import DEFAULT_SAMPLES, sample_uncertainty
@@ -27,6 +30,7 @@ from iotbdd.faulttree.uncertainty import DEFAULT_SAMPLES, sample_uncertainty
 DEFAULT_MOST_LIKELY = 10
 
 _CELLS_PER_BATCH = 2**22
+_SHARE_FOR_EXACT = 0.7  # of a time limit; bounds get the rest
 
 
 @dataclass(frozen=True)
@@ -170,6 +174,17 @@ class CompiledTree:
         )  # fmt: skip
 
 
+def _bounded(tree: FaultTree, modules: list[Module], times: Floats, reason: str, budget: Budget) -> TreeAnalysis:
+    lower, upper = bounds(modules, tree.events, times, budget)
+    if np.all(upper - lower > 0.99):
+        raise LimitError(reason)
+    return TreeAnalysis(
+        method="bdd", exact=False, times=times, unreliability=(lower + upper) / 2, error=(upper - lower) / 2,
+        lower=lower, upper=upper, time_unit=tree.time_unit, name=tree.name or tree.top,
+        notes=(f"These are rigorous bounds and their midpoint, because {reason}",),
+    )  # fmt: skip
+
+
 def _check_method(method: str) -> None:
     if method not in ("auto", "bdd"):
         raise InputError(f"a fault tree has no method {quoted(method)}. Use 'bdd', or leave the method out.")
@@ -232,5 +247,17 @@ def analyze_tree(
         tree, negated, importance=importance, mttf=mttf, cut_sets=cut_sets, most_likely=most_likely,
         uncertainty=uncertainty, samples=samples, latent=latent, seed=seed, executor=executor,
     )  # fmt: skip
-    diagram = compile_modules(plan(circuit), tree._events_under_top(), reorder, budget)
+    modules, events = plan(circuit), tree._events_under_top()
+    exact_budget = budget
+    if request.is_plain and budget.seconds < math.inf:
+        exact_budget = Budget(Limits(max(_SHARE_FOR_EXACT * budget.seconds_left, 1e-9), budget.memory))
+        exact_budget.seconds = budget.seconds  # for its message
+    try:
+        diagram = compile_modules(modules, events, reorder, exact_budget)
+    except LimitError as error:
+        if not request.is_plain:
+            raise LimitError(f"{error.message} Or ask for the unreliability alone, which can be bounded.") from None
+        reason, diagram = error.message, None
+    if diagram is None:  # outside the handler, whose traceback would keep the abandoned diagrams alive
+        return _bounded(tree, modules, at, reason, budget)
     return CompiledTree(tree, diagram, negated)._answer(tree, at, request, budget)

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
+from functools import cache, partial
 
 import numpy as np
 
@@ -15,8 +16,8 @@ from iotbdd.core.errors import check_choice
 from iotbdd.core.limits import Budget
 from iotbdd.faulttree.circuit import Circuit
 from iotbdd.faulttree.modules import Gates, Module, split, whole
-from iotbdd.faulttree.ordering import orders
-from iotbdd.faulttree.race import race
+from iotbdd.faulttree.ordering import HEURISTICS
+from iotbdd.faulttree.race import Entrant, race
 from iotbdd.faulttree.simplify import REWRITES, simplify
 
 REORDERINGS = ("auto", "on", "off")
@@ -36,8 +37,26 @@ def _over(module: Module, slots: dict[str | int, int]) -> Module:
     return Module(list(slots), *_renumbered(module, [slots[leaf] for leaf in module.leaves], len(slots) + 1))
 
 
-def _programs(module: Module) -> Iterator[Program]:
-    return (Program(order, module.gates, [module.top]) for order in orders(module))
+def _programs(module: Module, first_order: Sequence[int] | None = None) -> list[Callable[[], Program]]:
+    """The module under each order, the best bet first. An order is worked out when it is first needed."""
+
+    def program(heuristic: Callable[[Module], Sequence[int]]) -> Program:
+        return Program(heuristic(module), module.gates, [module.top])
+
+    given = [] if first_order is None else [lambda _: first_order]
+    return [cache(partial(program, heuristic)) for heuristic in (*given, *HEURISTICS)]
+
+
+def _rivals(programs: list[Callable[[], Program]], sifting: bool) -> list[Entrant]:
+    """Who joins the race once CUDD's first try has proved costly."""
+    entrants = [Entrant(programs[0], "streaming")]
+    entrants += [Entrant(program, "streaming", 1 / 4, 200_000) for program in programs[1:]]
+    return entrants + ([Entrant(programs[0], "sifting", 1 / 4, 2_000_000)] if sifting else [])
+
+
+def _opener(program: Callable[[], Program], reorder: str) -> Entrant:
+    # CUDD stays in the race, with a small share, since it alone shares nodes between gates.
+    return Entrant(program, "sifting" if reorder == "on" else "dd", 1 / 8)
 
 
 def compile_circuit(
@@ -70,13 +89,18 @@ def compile_circuit(
     plain = whole(circuit)
     slots = {name: slot for slot, name in enumerate(dict.fromkeys([*(order or ()), *plain.leaves]), 1)}
 
-    def programs() -> Iterator[Program]:
-        first = _over(plain, slots) if order else plain
-        yield Program(range(len(slots)), first.gates, [first.top])
-        if reorder == "auto":
-            yield from _programs(_over(whole(simplify(circuit)), slots))
+    first = _over(plain, slots) if order else plain
 
-    var, low, high, roots, final = race(programs(), reorder, budget or Budget(), node_limit or math.inf, counters)
+    def rivals() -> list[Entrant]:
+        if reorder == "on":
+            return []
+        programs = _programs(_over(whole(simplify(circuit)), slots), range(len(slots)))
+        if reorder == "off":
+            return _rivals(programs[:1], sifting=False)
+        return _rivals(programs if order else programs[1:], sifting=True)
+
+    opener = _opener(lambda: Program(range(len(slots)), first.gates, [first.top]), reorder)
+    var, low, high, roots, final = race(opener, rivals, budget or Budget(), node_limit or math.inf, counters)
     names = list(map(str, slots))
     return Diagram(tuple([names[index] for index in final]), var, low, high, roots[0])
 
@@ -86,7 +110,7 @@ def plan(circuit: Circuit, shortcuts: Collection[str] = SHORTCUTS) -> list[Modul
     return split(simpler) if "modules" in shortcuts else [whole(simpler)]
 
 
-def _is_easy(module: Module) -> bool:
+def is_easy(module: Module) -> bool:
     return len(module.leaves) <= _SMALL_MODULE or len(module.gates) == 1
 
 
@@ -94,7 +118,7 @@ def _batches(modules: list[Module]) -> Iterator[list[Module]]:
     """Each hard module alone, and easy neighbours together, which saves a manager for each."""
     batch: list[Module] = []
     for module in modules:
-        if batch and not (_is_easy(module) and len(batch) < 500 and _is_easy(batch[0])):
+        if batch and not (is_easy(module) and len(batch) < 500 and is_easy(batch[0])):
             yield batch
             batch = []
         batch.append(module)
@@ -102,8 +126,10 @@ def _batches(modules: list[Module]) -> Iterator[list[Module]]:
 
 
 def _build(batch: list[Module], reorder: str, budget: Budget) -> Exported:
-    if not _is_easy(batch[0]):
-        return race(_programs(batch[0]), reorder, budget)
+    if not is_easy(batch[0]):
+        programs = _programs(batch[0])
+        rivals = [] if reorder == "on" else _rivals(programs, sifting=reorder == "auto")
+        return race(_opener(programs[0], reorder), lambda: rivals, budget)
     count, first = sum(len(module.leaves) for module in batch), 1
     gates: Gates = []
     outputs = []
@@ -112,7 +138,7 @@ def _build(batch: list[Module], reorder: str, budget: Budget) -> Exported:
         gates += more
         outputs.append(top)
         first += len(module.leaves)
-    return race([Program(range(count), gates, outputs)], "off", budget)
+    return race(Entrant(lambda: Program(range(count), gates, outputs), "dd"), list, budget)
 
 
 def compile_modules(modules: list[Module], events: Sequence[str], reorder: str, budget: Budget) -> ModularDiagram:

@@ -1,31 +1,128 @@
-"""Variable orders to try. No single one is safe on every tree."""
+"""Variable orders to try. No single one is safe on every tree, so each of these fails in a different way.
+
+They depend on the circuit's shape, and on the order in which it was written only to break ties.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
 
 from iotbdd.faulttree.modules import Module
 
+_MOST_SUPPORT_BITS = 2**29
+_MOST_RANKED_AGAIN = 48
+_FORCE_ROUNDS = 30
 
-def _depth_first(module: Module, rank: Sequence[float]) -> list[int]:
+
+def _inputs(module: Module) -> list[list[int]]:
+    leaves: list[list[int]] = [[]] * (1 + len(module.leaves))
+    return leaves + [[literal >> 1 for literal in inputs] for _, inputs in module.gates]
+
+
+def _fan_outs(inputs: list[list[int]]) -> list[int]:
+    counts = [0] * len(inputs)
+    for slots in inputs:
+        for slot in slots:
+            counts[slot] += 1
+    return counts
+
+
+def _weights(inputs: list[list[int]]) -> list[float]:
+    """The leaves under each slot, a repeated one as often as it is reached."""
+    weights: list[float] = []
+    for slots in inputs:
+        weights.append(sum([weights[slot] for slot in slots]) or 1.0)
+    return weights
+
+
+def _completed(order: list[int], module: Module) -> list[int]:
+    return list(dict.fromkeys([*order, *range(len(module.leaves))]))
+
+
+def _depth_first(module: Module, inputs: list[list[int]], rank: Callable[[int], Any]) -> list[int]:
     """The leaves as a walk meets them that visits each gate's inputs in rising rank."""
-    count = len(module.leaves)
     order, stack, seen = [], [module.top >> 1], {0}
     while stack:
         slot = stack.pop()
         if slot not in seen:
             seen.add(slot)
-            if slot <= count:
-                order.append(slot - 1)
+            if inputs[slot]:
+                stack += reversed(sorted(inputs[slot], key=rank))
             else:
-                inputs = [literal >> 1 for literal in module.gates[slot - count - 1][1]]
-                stack += sorted(inputs, key=rank.__getitem__, reverse=True)
-    return order + [leaf for leaf in range(count) if leaf + 1 not in seen]
+                order.append(slot - 1)
+    return _completed(order, module)
 
 
-def orders(module: Module) -> Iterator[list[int]]:
-    weights = [1.0] * (1 + len(module.leaves))
-    for _, inputs in module.gates:
-        weights.append(sum([weights[literal >> 1] for literal in inputs]))
-    yield _depth_first(module, weights)
-    yield _depth_first(module, [-weight for weight in weights])
+def lightest_first(module: Module) -> list[int]:
+    """Shared and small inputs first. A long chain of gates then builds in linear time."""
+    inputs = _inputs(module)
+    weights, fan_outs = _weights(inputs), _fan_outs(inputs)
+    return _depth_first(module, inputs, lambda slot: (-fan_outs[slot], weights[slot]))
+
+
+def heaviest_first(module: Module) -> list[int]:
+    """A gate's own leaves, and then its largest inputs."""
+    inputs = _inputs(module)
+    weights, fan_outs = _weights(inputs), _fan_outs(inputs)
+    return _depth_first(module, inputs, lambda slot: (bool(inputs[slot]), -weights[slot], -fan_outs[slot]))
+
+
+def most_placed_first(module: Module) -> list[int]:
+    """Next the input with the largest share of its leaves already placed, which finishes what was begun."""
+    inputs = _inputs(module)
+    if len(inputs) * len(module.leaves) > _MOST_SUPPORT_BITS:
+        return lightest_first(module)
+    supports: list[int] = []
+    for slot, slots in enumerate(inputs):
+        support = 0 if slots else 1 << slot
+        for inner in slots:
+            support |= supports[inner]
+        supports.append(support)
+    sizes, fan_outs = [support.bit_count() for support in supports], _fan_outs(inputs)
+    order, stack, seen, unplaced = [], [[module.top >> 1]], {0}, (2 << len(module.leaves)) - 1
+
+    def rank(slot: int) -> tuple[float, int, int]:
+        return (supports[slot] & unplaced).bit_count() / sizes[slot], sizes[slot], -fan_outs[slot]
+
+    while stack:
+        waiting = stack[-1]
+        if not waiting:
+            stack.pop()
+            continue
+        if 1 < len(waiting) <= _MOST_RANKED_AGAIN:
+            waiting.sort(key=rank, reverse=True)
+        if (slot := waiting.pop()) not in seen:
+            seen.add(slot)
+            if inputs[slot]:
+                stack.append(sorted([inner for inner in inputs[slot] if inner not in seen], key=rank, reverse=True))
+            else:
+                order.append(slot - 1)
+                unplaced ^= supports[slot]
+    return _completed(order, module)
+
+
+def centres_of_gravity(module: Module) -> list[int]:
+    """FORCE, of Aloul, Markov and Sakallah (2003): again and again, move each slot to the middle of its gates."""
+    inputs, count = _inputs(module), len(module.leaves)
+    weights = _weights(inputs)
+    start = _depth_first(module, inputs, lambda slot: -weights[slot])
+    if not module.gates:
+        return start
+    places = [0.0, *np.argsort(start).tolist()]
+    for slots in inputs[count + 1 :]:
+        places.append(sum([places[slot] for slot in slots]) / len(slots))
+    pins = [(gate - count - 1, slot) for gate in range(count + 1, len(inputs)) for slot in (gate, *inputs[gate])]
+    gates, members = np.array(pins).T
+    place, widths, degrees = np.array(places), np.bincount(gates), np.maximum(np.bincount(members), 1)
+    for _ in range(_FORCE_ROUNDS):
+        centres = np.bincount(gates, place[members]) / widths
+        place[np.argsort(np.bincount(members, centres[gates]) / degrees, kind="stable")] = np.arange(len(place))
+    order: list[int] = np.argsort(place[1 : count + 1]).tolist()
+    return order
+
+
+# The best bet first.
+HEURISTICS = (most_placed_first, heaviest_first, lightest_first, centres_of_gravity)

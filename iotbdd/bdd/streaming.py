@@ -1,0 +1,147 @@
+"""A builder for diagrams that outgrow the CPU's cache, where CUDD spends its time waiting for memory."""
+
+from __future__ import annotations
+
+import heapq
+import math
+from collections import Counter
+from collections.abc import Callable, Generator, Sequence
+
+import numpy as np
+
+from iotbdd.bdd._stream import Conjoiner, Function
+from iotbdd.bdd.modular import Floats
+from iotbdd.bdd.program import Exported, Program
+
+_Signed = tuple[Function, int]  # with 1 if it is negated
+_Steps = Generator[tuple[Function, int, Function, int], Function, _Signed]
+
+_WORK_PER_POLL = 2**20
+_BYTES_PER_NODE = 12
+
+
+def _all_of(operands: Sequence[_Signed]) -> _Steps:
+    """The two smallest first, since each conjunction costs at least the size of its operands."""
+    heap = [(function.size, turn, function, negated) for turn, (function, negated) in enumerate(operands)]
+    heapq.heapify(heap)
+    while len(heap) > 1:
+        first, second = heapq.heappop(heap), heapq.heappop(heap)
+        both = yield (*first[2:], *second[2:])
+        heapq.heappush(heap, (both.size, first[1], both, 0))
+    return heap[0][2:]
+
+
+def _at_least(threshold: int, operands: Sequence[_Signed], false: Function) -> _Steps:
+    counts: list[_Signed] = [(false, 1)] + [(false, 0)] * threshold
+    for taken, operand in enumerate(sorted(operands, key=lambda operand: operand[0].size), 1):
+        for count in range(min(taken, threshold), max(threshold - (len(operands) - taken), 1) - 1, -1):
+            reached = (yield (*operand, *counts[count - 1])), 0
+            if count < taken:
+                reached = (yield (reached[0], 1, counts[count][0], counts[count][1] ^ 1)), 1
+            counts[count] = reached
+    return counts[threshold]
+
+
+def _all_gates(program: Program, done: list[_Signed | None], held: list[int]) -> _Steps:
+    """Append each gate's function to `done`, dropping each once it is no longer needed. `held[0]` counts the nodes."""
+
+    def signed(literal: int) -> _Signed:
+        function, negated = done[literal >> 1]  # type: ignore[misc]
+        return function, negated ^ (literal & 1)
+
+    (output,) = program.outputs
+    uses = Counter([0, output >> 1, *(literal >> 1 for _, inputs in program.gates for literal in inputs)])
+    for threshold, inputs in program.gates:
+        operands = [signed(literal) for literal in inputs]
+        if threshold == len(inputs):
+            made = yield from _all_of(operands)
+        elif threshold == 1:
+            none, negated = yield from _all_of([(function, negated ^ 1) for function, negated in operands])
+            made = none, negated ^ 1
+        else:
+            made = yield from _at_least(threshold, operands, signed(0)[0])
+        done.append(made)
+        held[0] += made[0].size
+        for literal, (function, _) in zip(inputs, operands, strict=True):
+            uses[literal >> 1] -= 1
+            if not uses[literal >> 1]:
+                done[literal >> 1] = None
+                held[0] -= function.size
+    return signed(output)
+
+
+class StreamBuilder:
+    """See `Builder`. It takes a program with one output, and never reorders.
+
+    Given `chances` (P(false) and P(true) of each variable), it drops the parts that are less likely than `least_mass`.
+    The outcome is then no diagram to export, but it has `chances` of its own.
+    """
+
+    def __init__(
+        self,
+        program: Program,
+        memory: int,
+        node_limit: float = math.inf,
+        chances: Floats | None = None,
+        least_mass: float = 0.0,
+    ) -> None:
+        self._order = list(program.order)
+        self._limits = memory, node_limit
+        count = len(self._order)
+        by_level = np.zeros((count, 2)) if chances is None else chances[self._order]
+        self._conjoiner = Conjoiner(np.ascontiguousarray(by_level, dtype=np.float32), least_mass)
+        levels = [-1, *np.argsort(self._order).tolist()]
+        self._done: list[_Signed | None] = [(Function(count, level), 0) for level in levels]
+        self._held = [4 * count]
+        self._steps = _all_gates(program, self._done, self._held)
+        self._outcome: _Signed | None = None
+        self._next(None)
+
+    @property
+    def gates_done(self) -> int:
+        return len(self._done) - 1 - len(self._order)
+
+    @property
+    def work(self) -> float:
+        return self._conjoiner.work
+
+    @property
+    def nodes_held(self) -> int:
+        return self._held[0] + self._in_hand
+
+    @property
+    def memory(self) -> int:
+        return _BYTES_PER_NODE * self.nodes_held + self._conjoiner.memory
+
+    def _next(self, last: Function | None) -> None:
+        try:
+            step = self._steps.send(last)  # type: ignore[arg-type]
+        except StopIteration as end:
+            self._outcome, self._in_hand = end.value, 0
+        else:
+            self._in_hand = step[0].size + step[2].size
+            self._conjoiner.begin(*step)
+
+    def run(self, work_limit: float, poll: Callable[[], None]) -> bool:
+        conjoiner = self._conjoiner
+        while self._outcome is None:
+            if conjoiner.work > work_limit:
+                return False
+            poll()
+            if self.memory > self._limits[0] or self.nodes_held > self._limits[1]:
+                raise MemoryError
+            stop = min(work_limit, conjoiner.work + min(_WORK_PER_POLL, self._limits[0] // 256))
+            while self._outcome is None and conjoiner.work <= stop and (made := conjoiner.advance(stop)):
+                self._next(made)
+        return True
+
+    def export(self) -> Exported:
+        assert self._outcome is not None
+        var, low, high, root = self._outcome[0].export(self._outcome[1])
+        return var, low, high, [root], self._order
+
+    def chances(self, given: Floats) -> tuple[float, float, float]:
+        """P(false), P(true) and P(unknown) of the output, from the same three for each variable."""
+        assert self._outcome is not None
+        false, true, unknown = self._outcome[0].chances(np.ascontiguousarray(given[self._order]))
+        return (true, false, unknown) if self._outcome[1] else (false, true, unknown)

@@ -1,0 +1,91 @@
+"""Rigorous bounds for a tree whose diagram is too large.
+
+The diagram is built with a third terminal, unknown, in place of every part that is reached with less than some
+probability. Paths to true give the lower bound, and paths to true or unknown the upper. That holds whatever was
+dropped, and with negations too. The threshold then falls for as long as the budget lasts.
+"""
+
+from __future__ import annotations
+
+import math
+import sys
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from functools import partial
+
+import numpy as np
+
+from iotbdd.bdd.program import Program
+from iotbdd.bdd.streaming import StreamBuilder
+from iotbdd.core.errors import LimitError
+from iotbdd.core.laws import Floats, Law, probabilities
+from iotbdd.core.limits import Budget
+from iotbdd.faulttree.compiler import is_easy
+from iotbdd.faulttree.modules import Module
+from iotbdd.faulttree.ordering import HEURISTICS
+
+MOST_WORK = 1_000_000_000  # unless the user sets a time limit
+
+_THRESHOLDS = 10.0 ** -np.arange(1, 37)  # the kernel's masses are 32-bit floats
+_WORK_TO_COMPARE_ORDERS = 5_000_000
+_CLOSE_ENOUGH = 1e-9
+
+
+class _Bounder:
+    def __init__(self, modules: list[Module], laws: Mapping[str, Law], times: Floats, budget: Budget) -> None:
+        self.modules, self.laws, self.times, self.budget = modules, laws, times, budget
+        self.work_left = MOST_WORK if budget.seconds == math.inf else math.inf
+        self.poll = partial(budget.check_time, "bounding")
+
+    def _leaf_chances(self, module: Module, inner: list[Floats]) -> Floats:
+        """P(false), P(true) and P(unknown), as times × leaves × 3."""
+        self.budget.check_memory(64 * len(self.times) * (len(module.leaves) + len(self.modules)), "bounding")
+        given = np.zeros((len(self.times), len(module.leaves), 3))
+        events = {index: self.laws[leaf] for index, leaf in enumerate(module.leaves) if isinstance(leaf, str)}
+        failed, working = probabilities(list(events.values()), self.times)
+        given[:, list(events), 0], given[:, list(events), 1] = working.T, failed.T
+        for index, leaf in enumerate(module.leaves):
+            if isinstance(leaf, int):
+                given[:, index] = inner[leaf]
+        return given
+
+    def attempt(self, heuristic: Callable[[Module], list[int]], threshold: float) -> tuple[Floats, Floats, float]:
+        """The lower and upper bounds, and the work that they took."""
+        chances: list[Floats] = []
+        work = 0.0
+        for module in self.modules:
+            given = self._leaf_chances(module, chances)
+            program = Program(heuristic(module), module.gates, [module.top])
+            least_mass = 0.0 if is_easy(module) else threshold
+            builder = StreamBuilder(program, self.budget.memory * 3 // 5, math.inf, given[..., :2].mean(0), least_mass)
+            try:
+                if not builder.run(self.work_left, self.poll):
+                    raise LimitError("the work for bounds has run out.")
+            finally:
+                work, self.work_left = work + builder.work, self.work_left - builder.work
+            chances.append(np.empty((len(self.times), 3)))
+            for column, leaves in enumerate(given):
+                self.poll()
+                chances[-1][column] = builder.chances(leaves)
+        rounding = 4 * sys.float_info.epsilon * sum(len(module.leaves) + 1 for module in self.modules)
+        _, true, unknown = chances[-1].T
+        return true * (1 - rounding), (true + unknown) * (1 + rounding), work
+
+
+def bounds(modules: list[Module], laws: Mapping[str, Law], times: Floats, budget: Budget) -> tuple[Floats, Floats]:
+    """The tightest lower and upper bounds that the budget allows, at each time; 0 and 1 if it allows none."""
+    bounder, lower, upper = _Bounder(modules, laws, times, budget), np.zeros(len(times)), np.ones(len(times))
+    heuristics = list(HEURISTICS)
+    with suppress(LimitError, MemoryError):
+        for threshold in _THRESHOLDS:
+            costs, spent = [], 0.0
+            for heuristic in heuristics:
+                low, high, work = bounder.attempt(heuristic, threshold)
+                lower, upper = np.maximum(lower, low), np.minimum(upper, high)
+                if np.all(upper - lower <= _CLOSE_ENOUGH * upper):
+                    return lower, upper
+                costs.append(work * float(np.sum(high - low)))
+                spent += work
+            if spent > _WORK_TO_COMPARE_ORDERS * len(heuristics):
+                heuristics = [heuristics[int(np.argmin(costs))]]
+    return lower, upper
