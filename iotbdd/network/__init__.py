@@ -1,0 +1,1 @@
+"""Mesh networks: connectivity, survivability, periodic load and repair."""

@@ -1,0 +1,108 @@
+"""An order of the links that keeps few nodes half-done."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Collection, Sequence
+
+import numpy as np
+
+from iotbdd.core.limits import Budget
+from iotbdd.network._order import beam_order
+from iotbdd.network.mesh import Ends
+
+GROWTH = 3.5  # about how many times more states each further node on the frontier brings
+_MOST_SEARCH_WORK = 3e8
+_WIDEST_BEAM = 1024
+_HOPELESS = 1e16
+_FORESIGHTS = (6.0, 40.0)
+
+
+def widths(ends: Sequence[Ends], links: Sequence[int]) -> list[int]:
+    """How many nodes are on the frontier while each link is decided."""
+    last = {node: step for step, link in enumerate(links) for node in ends[link]}
+    frontier: set[int] = set()
+    found = []
+    for step, link in enumerate(links):
+        frontier.update(ends[link])
+        found.append(len(frontier))
+        frontier.difference_update([node for node in ends[link] if last[node] == step])
+    return found
+
+
+def _cost(ends: Sequence[Ends], links: Sequence[int], terminals: Collection[int]) -> float:
+    """The states to expect. Each terminal that has been met may lie in any group, which multiplies them."""
+    met: set[int] = set()
+    total = 0.0
+    for link, width in zip(links, widths(ends, links), strict=True):
+        met.update(node for node in ends[link] if node in terminals)
+        total += GROWTH ** (min(width, 100) - 1) * (1 + width / 4) ** min(len(met), 2)
+    return total
+
+
+def _links_along(nodes: Sequence[int], incident: dict[int, list[tuple[int, int]]]) -> list[int]:
+    """Each node's links to earlier ones, first to those that it lets leave."""
+    place = {node: step for step, node in enumerate(nodes)}
+    last = {node: max(place[other] for other, _ in incident[node]) for node in nodes}
+    return [
+        link
+        for node in nodes
+        for *_, link in sorted(
+            (last[other], other, link) for other, link in incident[node] if place[other] < place[node]
+        )
+    ]
+
+
+def _order_component(
+    nodes: list[int], incident: dict[int, list[tuple[int, int]]], ends: Sequence[Ends], marked: set[int], budget: Budget
+) -> list[int]:
+    best = _links_along(nodes, incident)
+    if len(nodes) <= 5:
+        return best
+    numbers = {node: number for number, node in enumerate(nodes)}
+    near = [sorted({numbers[other] for other, _ in incident[node]}) for node in nodes]
+    starts = np.cumsum([0, *map(len, near)], dtype=np.int32)
+    neighbours = np.fromiter(itertools.chain.from_iterable(near), dtype=np.int32)
+    least, beam, finish = _cost(ends, best, marked), 4, len(nodes) - 1
+    while True:
+        # A search ends in a far corner, which is a good place to start the next. So is any place, to begin with.
+        for foresight, anywhere in itertools.product(_FORESIGHTS, (True, False)):
+            budget.check_time("ordering the links")
+            firsts = np.arange(len(nodes), dtype=np.int32) if anywhere else np.array([finish], dtype=np.int32)
+            found = beam_order(starts, neighbours, firsts, beam, GROWTH, foresight, _MOST_SEARCH_WORK)
+            if found is None:
+                return best
+            finish = found[-1]
+            forwards = _links_along([nodes[number] for number in found], incident)
+            for links in (forwards, forwards[::-1]):
+                if (cost := _cost(ends, links, marked)) < least:
+                    best, least = links, cost
+            if least < 2000 * len(nodes):
+                return best
+        beam *= 4
+        # Search on only while that takes much less than the work that it may save.
+        if beam > _WIDEST_BEAM or least > _HOPELESS * beam or 2000 * beam * len(nodes) > min(least, 2e9):
+            return best
+
+
+def link_order(ends: Sequence[Ends], links: Sequence[int], terminals: Collection[int], budget: Budget) -> list[int]:
+    """These links, without loops, one component after another."""
+    incident: dict[int, list[tuple[int, int]]] = {}
+    for link in links:
+        a, b = ends[link]
+        if a != b:
+            incident.setdefault(a, []).append((b, link))
+            incident.setdefault(b, []).append((a, link))
+    order: list[int] = []
+    seen: set[int] = set()
+    for start in incident:
+        if start not in seen:
+            nodes = [start]
+            seen.add(start)
+            for node in nodes:
+                fresh = [other for other in dict.fromkeys(other for other, _ in incident[node]) if other not in seen]
+                seen.update(fresh)
+                nodes += fresh
+            marked = {node for node in nodes if node in terminals}
+            order += _order_component(nodes, incident, ends, marked if len(marked) < len(nodes) else set(), budget)
+    return order

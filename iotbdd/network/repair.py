@@ -1,0 +1,164 @@
+"""Repair with load sharing, after Shcherbovskykh and Stefanovych (2019)."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterable
+from concurrent.futures import Executor
+from typing import Any
+
+import numpy as np
+
+from iotbdd.core.errors import InputError, LimitError
+from iotbdd.core.laws import Floats
+from iotbdd.core.limits import Budget, Limits
+from iotbdd.core.progress import progress
+from iotbdd.core.quantities import as_times, whole_number
+from iotbdd.core.sampling import check_seed, generator, map_in_order
+from iotbdd.network import pairs
+from iotbdd.network._graph import Graph
+from iotbdd.network.histories import DOING, MOST_PAIRS_WITH_SHARES, Plan, Tally, kernel, make_plan, run_batch
+from iotbdd.network.mesh import Mesh
+from iotbdd.network.model import Network
+from iotbdd.network.repair_result import KINDS, Availability, State, Transition
+from iotbdd.network.shares import cut_shares
+from iotbdd.network.simulation import MOST_WORK
+
+BATCHES = 50
+DEFAULT_HISTORIES = 1_000_000
+_T_95 = 2.0095752371292397  # Student's t for BATCHES - 1 degrees of freedom
+
+
+class _Mean:
+    """The mean of the batches, and its half-width, by Welford's updates."""
+
+    def __init__(self) -> None:
+        self.batches = 0
+        self.mean: Any = 0.0
+        self.squares: Any = 0.0
+
+    def add(self, values: Floats) -> None:
+        self.batches += 1
+        step = values - self.mean
+        self.mean = self.mean + step / self.batches
+        self.squares = self.squares + step * (values - self.mean)
+
+    def error(self, unseen: float) -> Floats:
+        """`unseen` is how large a value may be that no history has shown."""
+        error = _T_95 * np.sqrt(self.squares / (self.batches - 1) / self.batches)
+        return np.where(error > 0, error, unseen)
+
+
+def availability(
+    network: Network,
+    time: float | str | None = None,
+    *,
+    terminals: Iterable[object] | None = None,
+    max_hops: int | None = None,
+    bins: int = 100,
+    histories: int | None = None,
+    seed: int | None = None,
+    executor: Executor | None = None,
+    limits: Limits | None = None,
+) -> Availability:
+    """Each pair's availability and failure intensity, by simulating failures, repairs and load sharing.
+
+    Everything starts as new. An element is repaired on its own, as soon as it fails, and is then as new. One with no
+    repair law stays down. A load factor makes an element's age grow that many times faster.
+
+    Parameters
+    ----------
+    time
+        How long each history runs. One year by default.
+    terminals
+        The nodes to pair up. All of them by default.
+    bins
+        How many equal parts the time is cut into.
+    histories
+        It is rounded up to a multiple of 50. The default is a million, or fewer where each is long.
+
+    Examples
+    --------
+    >>> from iotbdd import Link
+    >>> pair = Network([Link("A", "B", {"rate": 1}, repair={"rate": 9})])
+    >>> availability(pair, 1000, histories=100).mean_unavailability.round(2)
+    array([0.1])
+    """
+    mesh, budget, seed = Mesh.of_pairs(network, terminals, max_hops), Budget(limits), check_seed(seed)
+    horizon = float(as_times(None if time is None else [time], network.time_unit)[0])
+    bins = whole_number(bins, "the number of bins", least=1)
+    pairs.check_size(mesh, bins)
+    if horizon < 1e-290:
+        raise InputError("a history needs a time above 0. Give one, such as --time 1y.")
+    budget.check_memory(100 * bins * (len(mesh.pairs) + 3), DOING)
+    plan = make_plan(network, mesh, horizon, bins, budget)
+    if histories is None:
+        work = run_batch((plan, 4, seed, BATCHES, budget)).work / 4
+        histories = int(np.clip(float(f"{MOST_WORK / work:.1g}"), BATCHES, DEFAULT_HISTORIES))
+    each = math.ceil(whole_number(histories, "the number of histories", least=1) / BATCHES)
+    means = {
+        key: _Mean() for key in ("down", "failures", "kinds", "mean_down", "mean_failures", "mean_kinds", "states")
+    }
+    logs: list[Tally] = []
+    with progress("Simulating", BATCHES) as advance:
+        for tally in map_in_order(run_batch, ((plan, each, seed, batch, budget) for batch in range(BATCHES)), executor):
+            tally.kinds[0] = each - tally.kinds[1] - tally.kinds[2]
+            for key, sums in (("down", tally.downtime), ("failures", tally.failures), ("kinds", tally.kinds)):
+                means[key].add(sums / each)
+                means[f"mean_{key}"].add(sums.mean(axis=1) / each)
+            means["states"].add(tally.state_time / horizon / each)
+            logs.append(tally._replace(downtime=np.empty(0), failures=np.empty(0)))
+            advance(1)
+    unseen, per_time = 3 / (each * BATCHES), bins / horizon
+    notes = [f"{mesh.why_apart} Such pairs are never available."] if mesh.why_apart else []
+    extras = _listed(plan, network, means["states"].mean, means["states"].error(unseen), budget) if plan.states else {}
+    if not plan.log_size:
+        notes.append(f"Cut sets are left out for more than {MOST_PAIRS_WITH_SHARES} pairs. Name fewer --terminals.")
+    else:
+        try:
+            extras["shares"] = cut_shares(mesh, logs, _T_95, budget)
+        except LimitError:
+            notes.append("Cut sets are left out, since there was no time to tell them all apart.")
+    return Availability(
+        terminals=mesh.terminal_names,
+        pairs=mesh.pair_names,
+        histories=each * BATCHES,
+        times=(np.arange(bins) + 0.5) / per_time,
+        unavailability=means["down"].mean.clip(0, 1),
+        error=means["down"].error(unseen),
+        intensity=means["failures"].mean * per_time,
+        intensity_error=means["failures"].error(unseen) * per_time,
+        mean_unavailability=means["mean_down"].mean.clip(0, 1),
+        mean_error=means["mean_down"].error(unseen),
+        mean_intensity=means["mean_failures"].mean * per_time,
+        mean_intensity_error=means["mean_failures"].error(unseen / bins) * per_time,
+        connectivity=means["kinds"].mean.clip(0, 1),
+        connectivity_error=means["kinds"].error(unseen),
+        mean_connectivity=means["mean_kinds"].mean.clip(0, 1),
+        mean_connectivity_error=means["mean_kinds"].error(unseen),
+        time_unit=network.time_unit,
+        name=network.name,
+        notes=tuple(notes),
+        **extras,
+    )
+
+
+def _listed(plan: Plan, network: Network, chances: Floats, errors: Floats, budget: Budget) -> dict[str, Any]:
+    """The states, fewest elements down first, and the transitions between them."""
+    names, events = plan.mesh.names, np.flatnonzero(plan.bits).tolist()
+    downs = [down for count in range(len(events) + 1) for down in itertools.combinations(events, count)]
+    places = {frozenset(down): place for place, down in enumerate(downs)}
+    judge = kernel(plan, Graph(plan.mesh), generator(0), budget)
+    states, transitions = [], []
+    for place, down in enumerate(downs):
+        kind, factors = judge.describe(np.isin(np.arange(len(names)), down).astype(np.uint8))
+        number = int(plan.bits[list(down)].sum())
+        states.append(
+            State(tuple(names[at] for at in down), KINDS[kind], float(chances[number]), float(errors[number]))
+        )
+        for at in events:
+            if at not in down or network._elements[names[at]].repair:
+                target, event = places[frozenset(down) ^ {at}], "repair" if at in down else "failure"
+                transitions.append(Transition(place, target, names[at], event, float(factors[at])))
+    return {"states": tuple(states), "transitions": tuple(transitions)}
