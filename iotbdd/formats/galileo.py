@@ -20,7 +20,8 @@ from iotbdd.markov.dynamic.tree import WITHOUT_OUTPUT, DynamicFaultTree
 
 _TOKEN = re.compile(
     r"""(?P<comment>//[^\n]*|/\*.*?\*/) | ["“](?P<name>[^"“”\n]*)["”] | (?P<end>;)
-    | (?P<word>(?:[^\s;"“”=/]|/(?![/*]))++) (?:[ \t]*+=[ \t]*+(?P<value>(?:[^\s;"“”=/]++(?:[ \t]%)?)?))? | (?P<stray>\S)""",
+    | (?P<word>(?:[^\s;"“”=/]|/(?![/*]))++) (?:[ \t]*+=[ \t]*+(?P<value>(?:[^\s;"“”=/]|/(?![/*]))*+(?:[ \t]%)?))?
+    | (?P<stray>\S)""",
     re.DOTALL | re.VERBOSE,
 )
 _VOTE = re.compile(r"(\d{1,9})of(\d{1,9})|vot(\d{1,9})", re.ASCII)

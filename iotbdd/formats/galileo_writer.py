@@ -9,6 +9,7 @@ from collections.abc import Iterable
 from iotbdd.competing.system import PROPAGATED, Device, System
 from iotbdd.core.errors import InputError, quoted, warn
 from iotbdd.core.laws import ALWAYS, NEVER, Exponential, Law, Lognormal, Probability, Weibull
+from iotbdd.core.quantities import HOURS_IN
 from iotbdd.faulttree.tree import FaultTree, Gate
 from iotbdd.formats.portable import safe_names, without_repeats
 from iotbdd.markov.dynamic.erlang import Erlang
@@ -19,7 +20,7 @@ _UNSAFE = re.compile(r"[^\w.+:()\[\]-]")
 
 
 def write_galileo(model: System | FaultTree | DynamicFaultTree) -> str:
-    """The model's text. What Galileo cannot say exactly is refused."""
+    """The model's text, with times in hours. What Galileo cannot say exactly is refused."""
     if isinstance(model, System):
         model = _SystemTree(model).tree()
     if isinstance(model, FaultTree) and model.uncertainty is not None:
@@ -33,31 +34,29 @@ def write_galileo(model: System | FaultTree | DynamicFaultTree) -> str:
             )
         if not gate.inputs:
             laws[name] = ALWAYS if gates.pop(name).kind == "and" else NEVER
-    names = safe_names([*gates, *laws], _UNSAFE)
-    lines = [f"// Times are in {model.time_unit}.", f'toplevel "{names[model.top]}";']
+    names, hours = safe_names([*gates, *laws], _UNSAFE), HOURS_IN[model.time_unit]
+    lines = ["// Times are in hours.", f'toplevel "{names[model.top]}";']
     for name, gate in gates.items():
         kind = {"atleast": f"{gate.k}of{len(gate.inputs)}", "spare": "wsp"}.get(gate.kind, gate.kind)
         inputs = " ".join(f'"{names[child]}"' for child in gate.inputs)
         lines.append(f'"{names[name]}" {f"pdep={chances[name]!r}" if name in chances else kind} {inputs};')
-    lines += (f'"{names[name]}" {_spelt(name, law)} dorm={dormancy.get(name, 1)!r};' for name, law in laws.items())
-    if model.time_unit != "h":
-        warn(
-            f"Galileo has no time unit. The rates are per {model.time_unit}, so give times to the file as plain numbers."
-        )
+    lines += (
+        f'"{names[name]}" {_spelt(name, law, hours)} dorm={dormancy.get(name, 1)!r};' for name, law in laws.items()
+    )
     return "\n".join(lines) + "\n"
 
 
-def _spelt(name: str, law: Law) -> str:
+def _spelt(name: str, law: Law, hours: float) -> str:
     if isinstance(law, Probability):
         return f"prob={law.failed!r}"
     if isinstance(law, Exponential):
-        return f"lambda={law.rate!r}"
+        return f"lambda={law.rate / hours!r}"
     if isinstance(law, Erlang):
-        return f"lambda={law.rate!r} phases={law.phases}"
+        return f"lambda={law.rate / hours!r} phases={law.phases}"
     if isinstance(law, Weibull):
-        return f"rate={law.scale!r} shape={law.shape!r}"
+        return f"rate={law.scale * hours!r} shape={law.shape!r}"
     if isinstance(law, Lognormal):
-        return f"mean={math.log(law.median)!r} stddev={law.sigma!r}"
+        return f"mean={math.log(law.median * hours)!r} stddev={law.sigma!r}"
     raise InputError(
         f"Galileo cannot hold the {type(law).__name__} law of {quoted(name)}. "
         "Give it a constant rate, a probability, or a Weibull or lognormal law."

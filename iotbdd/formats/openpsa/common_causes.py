@@ -23,14 +23,14 @@ def subsets(group: Definition, members: list[str], expressions: Expressions) -> 
     total, factors = _parts(group, {"beta-factor": size, "mgl": 2}.get(model, 1), size, expressions)
     levels = [1, size] if model == "beta-factor" else list(range(1, max(factors) + 1))
     if any(count > MOST_SUBSETS for count in itertools.accumulate(math.comb(size, level) for level in levels)):
-        message = f"the group {quoted(group.name)} has over {MOST_SUBSETS:,} subsets, which is the limit. Drop its higher levels."
+        message = f"the group {quoted(group.name)} is over the limit of {MOST_SUBSETS:,} subsets. Drop its top levels."
         raise LimitError(message, file=group.element.file, line=group.element.line)
     values = [expressions.value(factor) for factor in factors.values()]
     if None not in values:
         whole = sum(value or 0.0 for value in values)
         if (model == "phi-factor" and abs(whole - 1) > 1e-4) or (model == "alpha-factor" and whole == 0):
             raise group.error(f"its factors add up to {whole:g}. Make them add up to 1.")
-    found = {}
+    found: dict[tuple[str, ...], int] = {}
     for level in levels:
         probability = expressions.combine("mul", _share(model, level, size, factors, expressions), total)
         found |= dict.fromkeys(itertools.combinations(members, level), probability)

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from iotbdd.core import quantities
 from iotbdd.core.errors import InputError, quoted, suggestion, warn
+from iotbdd.core.quantities import LONGEST_NAME
 from iotbdd.formats.xml import Element
 
 _KINDS = {f"define-{kind}": kind for kind in ("gate", "basic-event", "house-event", "parameter", "ccf-group")}
@@ -53,9 +53,9 @@ class Names:
 
     def add(self, kind: str, element: Element, scope: str, private: bool) -> Definition:
         name = element.require("name")
-        if len(name) + len(scope) > quantities.LONGEST_NAME:
+        if len(name) + len(scope) > LONGEST_NAME:
             raise element.error(
-                f"{quoted(name)} is over the limit of {quantities.LONGEST_NAME:,} characters with its scope. Shorten it."
+                f"{quoted(name)} is over the limit of {LONGEST_NAME:,} characters with its scope. Shorten it."
             )
         path = scope + name
         definition = Definition(kind, path if private else name, scope, element)
@@ -102,9 +102,9 @@ class Definitions:
                     )
                 elif element.tag in _CONTAINERS:
                     inner = scope if element.tag == "model-data" else f"{scope}{element.require('name')}."
-                    if len(inner) > quantities.LONGEST_NAME:
+                    if len(inner) > LONGEST_NAME:
                         raise element.error(
-                            f"the scope {quoted(inner)} is over the limit of {quantities.LONGEST_NAME:,} characters. Flatten it."
+                            f"the scope {quoted(inner)} is over the limit of {LONGEST_NAME:,} characters. Flatten it."
                         )
                     stack.append((iter(element.children), inner, _is_private(element, private)))
                     break

@@ -11,7 +11,7 @@ from iotbdd.formats.text import LARGEST_FILE, FilePath, read_text
 from iotbdd.formats.xml import MOST_ELEMENTS, Element, parse_xml
 
 DEEPEST_INCLUDE = 40
-MOST_INCLUDES = 10_000
+MOST_INCLUDES = 2000
 
 _INCLUDE = re.compile("include", re.IGNORECASE)
 _STEP = re.compile(r"""(//?)(\*|[\w:-]+)(?:\[\s*(?:(\d{1,9})|@([\w-]+)\s*=\s*(?:'([^']*)'|"([^"]*)"))\s*])?""")
@@ -41,13 +41,14 @@ class _Joiner:
                 file=file,
             )
         root = parse_xml(text, file, keep_text=False)
+        real = os.path.realpath(file)
         waiting = [root] if _INCLUDE.search(text) else []
         while waiting:
             parent = waiting.pop()
             children, parent.children = parent.children, []
             for child in children:
                 if child.tag == "include":
-                    parent.children += self._included(child, (*chain, file))
+                    parent.children += self._included(child, (*chain, real))
                 else:
                     parent.children.append(child)
                     waiting.append(child)
@@ -67,8 +68,8 @@ class _Joiner:
             )
         if not os.path.isfile(real):
             raise include.error(f"there is no file {quoted(href)} to include. Check the path.")
-        if real in (earlier := [os.path.realpath(link) for link in chain]):
-            loop = " → ".join(quoted(os.path.basename(link)) for link in (*earlier[earlier.index(real) :], real))
+        if real in chain:
+            loop = " → ".join(quoted(os.path.basename(link)) for link in (*chain[chain.index(real) :], real))
             raise include.error(f"the includes form a cycle: {loop}. Remove one.")
         root = self.read(file, chain)
         pointer = include.get("xpointer")

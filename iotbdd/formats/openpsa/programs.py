@@ -45,6 +45,7 @@ def apply(tag: str, given: Sequence[Tails], rng: np.random.Generator | None = No
     if operation.tails and rng is not None:
         arguments = [np.maximum(value, 0.0) for value in arguments]  # a normal deviate can draw a negative rate
     valid = operation.valid(*arguments)
+    value: Values
     if rng is not None and operation.draw is not None:
         value = operation.draw(rng, count, *arguments) if np.all(valid) else np.nan
     else:

@@ -22,6 +22,8 @@ cdef enum:
     TIMED, COIN, CHOICE
 cdef enum:
     READ = 1, AWAITED = 2
+cdef enum:
+    WORK_PER_REPORT = 1000000
 
 cdef struct Node:
     int32_t kind, needed, outside, flags
@@ -45,11 +47,11 @@ cdef class Explorer:
 
     cdef readonly Py_ssize_t size
     cdef readonly bint had_choice, had_race, broken_at_start
-    cdef object arrays
+    cdef object arrays, watcher
     cdef const int32_t[::1] starts, links, firing, symmetries, observed
     cdef const Node* nodes
     cdef const Numbers* numbers
-    cdef Py_ssize_t count, width, done, room, slots, edge_count, edge_room, row
+    cdef Py_ssize_t count, width, done, room, slots, edge_count, edge_room, row, work
     cdef bint all_orders, has_spares
     cdef cell* states
     cdef cell* scratch
@@ -60,12 +62,13 @@ cdef class Explorer:
     cdef Edge* edges
 
     def __init__(self, const int32_t[:, ::1] nodes, const double[:, ::1] numbers, starts, links, firing, symmetries,
-                 observed, bint all_orders):
+                 observed, bint all_orders, watcher):
         cdef Py_ssize_t i
         cdef bint tossing = False
-        self.arrays = (nodes, numbers)
+        self.arrays, self.watcher = (nodes, numbers), watcher
         self.nodes, self.numbers = <const Node*> &nodes[0, 0], <const Numbers*> &numbers[0, 0]
-        self.starts, self.links, self.firing, self.symmetries, self.observed = starts, links, firing, symmetries, observed
+        self.starts, self.links, self.firing = starts, links, firing
+        self.symmetries, self.observed = symmetries, observed
         self.count, self.all_orders = nodes.shape[0], all_orders
         self.width = (self.count + 3) // 4 * 4
         self.scratch = <cell*> grown(NULL, 4 * self.width * sizeof(cell))
@@ -96,20 +99,19 @@ cdef class Explorer:
         free(self.stack)
         free(self.edges)
 
-    @property
-    def memory(self):
-        """Bytes held, and those that the copies made of the edges will take."""
-        return self.room * (2 * self.width + 1) + 4 * self.slots + 4 * self.edge_count * sizeof(Edge)
-
-    def advance(self, Py_ssize_t work):
-        """Expand states for about this much work. True when none is left."""
+    def explore(self):
         with nogil:
-            while self.done < self.size and work > 0:
+            while self.done < self.size:
                 self.row = self.edge_count
                 self.expand()
                 self.done += 1
-                work -= self.count * (1 + self.edge_count - self.row)
-        return self.done == self.size
+        self.report()
+
+    cdef int report(self) except -1:
+        """Python hears the states so far, and the bytes that they and the copies of their edges take. It may raise."""
+        self.work = 0
+        self.watcher(self.size, self.room * (2 * self.width + 1) + 4 * self.slots + 4 * self.edge_count * sizeof(Edge))
+        return 0
 
     def graph(self):
         """Each state's kind; each edge's source, target and weight; and each state's failed observed nodes, as bits."""
@@ -135,7 +137,12 @@ cdef class Explorer:
     cdef inline int32_t last(self, int relation, Py_ssize_t node) noexcept nogil:
         return self.starts[relation * self.count + node + 1]
 
-    cdef inline cell* copy(self, int buffer, const cell* s) noexcept nogil:
+    cdef inline cell* copy(self, int buffer, const cell* s) except NULL nogil:
+        """Every step starts with a copy, so this is where the work is counted."""
+        self.work += self.width
+        if self.work > WORK_PER_REPORT:
+            with gil:
+                self.report()
         return <cell*> memcpy(self.scratch + buffer * self.width, s, self.width * sizeof(cell))
 
     cdef inline bint is_active(self, const cell* s, Py_ssize_t i) noexcept nogil:
@@ -190,7 +197,9 @@ cdef class Explorer:
             failed += status == FAILED
             safe += status == SAFE
         if node.kind == VOTE:
-            return FAILED if failed >= node.needed else SAFE if end - start - safe + node.outside < node.needed else WORKING
+            if failed >= node.needed:
+                return FAILED
+            return SAFE if end - start - safe + node.outside < node.needed else WORKING
         if node.kind == PAND:
             return SAFE if safe else FAILED if failed == end - start else WORKING
         status = s[self.links[start]] & STATUS
@@ -238,28 +247,37 @@ cdef class Explorer:
                 for j in range(self.first(INPUTS, i), self.last(INPUTS, i)):
                     s[self.links[j]] |= ACTIVE
 
-    cdef void begin(self, cell* s) noexcept nogil:
-        self.broken_at_start |= not self.propagate(s, 0)
-        self.settle(s)
+    cdef void decide_votes(self, cell* s, Py_ssize_t tossed) noexcept nogil:
+        """What is failed from the start fails at one instant, but votes need not wait for all the coins."""
+        cdef Py_ssize_t i
+        for i in range(tossed + 1, self.count):
+            if self.nodes[i].kind == VOTE and s[i] & STATUS == WORKING:
+                if self.first(GUARDS, i) == self.last(GUARDS, i):
+                    s[i] |= self.evaluate(s, i)
+        self.forget(s)
 
-    cdef void settle(self, cell* s) noexcept nogil:
+    cdef int begin(self, cell* s) except -1 nogil:
+        self.broken_at_start |= not self.propagate(s, 0)
+        return self.settle(s)
+
+    cdef int settle(self, cell* s) except -1 nogil:
         """Let the waiting failures happen, up to a coin, or to a choice if every order is explored."""
         cdef Py_ssize_t place
         while True:
             self.forget(s)
             if not self.firing.shape[0] or self.untossed(s) >= 0:
-                return
+                return 0
             place = self.next_firing(s, 0, 2)
             if place < 0:
-                return
+                return 0
             if self.nodes[self.firing[place]].flags & SENSITIVE and (self.all_orders or not self.had_choice):
                 if self.next_firing(s, place + 1, 3) >= 0:
                     self.had_choice = True
                     if self.all_orders:
-                        return
+                        return 0
             memcpy(s, self.scratch + 2 * self.width, self.width * sizeof(cell))
 
-    cdef Py_ssize_t next_firing(self, const cell* s, Py_ssize_t start, int buffer) noexcept nogil:
+    cdef Py_ssize_t next_firing(self, const cell* s, Py_ssize_t start, int buffer) except -2 nogil:
         """The place of the next waiting failure that can happen, with its outcome in the buffer; or -1."""
         cdef Py_ssize_t place
         for place in range(start, self.firing.shape[0]):
@@ -330,38 +348,39 @@ cdef class Explorer:
 
     cdef void sort_alike(self, cell* s) noexcept nogil:
         cdef Py_ssize_t at = 0, copies, size, one, other, k, a, b
+        cdef const int32_t* nodes = &self.symmetries[0] if self.symmetries.shape[0] else NULL
         while at < self.symmetries.shape[0]:
             copies, size = self.symmetries[at], self.symmetries[at + 1]
             at += 2
             for one in range(1, copies):
                 for other in range(one, 0, -1):
                     a, b, k = at + (other - 1) * size, at + other * size, 0
-                    while k < size and s[self.symmetries[a + k]] == s[self.symmetries[b + k]]:
+                    while k < size and s[nodes[a + k]] == s[nodes[b + k]]:
                         k += 1
-                    if k == size or s[self.symmetries[a + k]] > s[self.symmetries[b + k]]:
+                    if k == size or s[nodes[a + k]] > s[nodes[b + k]]:
                         break
                     for k in range(k, size):
-                        s[self.symmetries[a + k]], s[self.symmetries[b + k]] = s[self.symmetries[b + k]], s[self.symmetries[a + k]]
+                        s[nodes[a + k]], s[nodes[b + k]] = s[nodes[b + k]], s[nodes[a + k]]
             at += copies * size
 
     # The graph
 
     cdef Py_ssize_t slot_of(self, const cell* s) noexcept nogil:
         cdef uint64_t mixed = 0, word
-        cdef Py_ssize_t i, slot
+        cdef Py_ssize_t i, slot, length = self.width * sizeof(cell)
         for i in range(self.width // 4):
             memcpy(&word, s + 4 * i, 8)
             mixed = (mixed ^ word) * 0x9E3779B97F4A7C15ULL
             mixed ^= mixed >> 29
         slot = (mixed * 0x9E3779B97F4A7C15ULL >> 32) & (self.slots - 1)
-        while self.table[slot] and memcmp(self.states + (self.table[slot] - 1) * self.width, s, self.width * sizeof(cell)):
+        while self.table[slot] and memcmp(self.states + (self.table[slot] - 1) * self.width, s, length):
             slot = (slot + 1) & (self.slots - 1)
         return slot
 
     cdef int32_t number(self, cell* s) except -1 nogil:
         cdef Py_ssize_t i, slot
         if self.size == self.room:
-            self.room = max(64, self.room + self.room // 2)
+            self.room = self.room + self.room // 2 + 4
             self.states = <cell*> grown(self.states, self.room * self.width * sizeof(cell))
             self.kinds = <uint8_t*> grown(self.kinds, self.room)
         if 2 * self.size >= self.slots:
@@ -405,6 +424,7 @@ cdef class Explorer:
                 s[i] |= WAITING if self.first(GUARDS, i) < self.last(GUARDS, i) else FAILED
             elif self.nodes[i].flags & INERT:
                 s[i] |= SAFE
+            self.decide_votes(s, i)
             if self.untossed(s) < 0:
                 self.begin(s)
         return self.link(s, self.numbers[i].heads if heads else self.numbers[i].tails)

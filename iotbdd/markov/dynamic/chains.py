@@ -18,7 +18,6 @@ from iotbdd.markov.dynamic.encoding import Encoded
 Ints = NDArray[np.int64]
 
 _TIMED, _COIN, _CHOICE = range(3)
-_WORK_PER_TURN = 4_000_000
 _STATES_FOR_ORDERS = 200_000
 
 
@@ -44,20 +43,20 @@ class ModuleChain(NamedTuple):
 
 
 def _explored(encoded: Encoded, all_orders: bool, name: str, max_states: int, budget: Budget) -> Explorer:
-    explorer = Explorer(*encoded, all_orders)
-    doing = f"the chain of the dynamic module {quoted(name)}"
+    doing, counted = f"the chain of the dynamic module {quoted(name)}", 0
+
+    def watch(states: int, memory: int) -> None:
+        nonlocal counted
+        advance(states - counted)
+        counted = states
+        if states > max_states:
+            raise LimitError(f"{doing} has over {max_states:,} states, which is the limit. Raise it with --max-states.")
+        budget.check_memory(memory, doing)
+        budget.check_time(doing)
+
     with progress("Exploring states") as advance:
-        counted, finished = 0, False
-        while not finished:
-            finished = explorer.advance(_WORK_PER_TURN)
-            advance(explorer.size - counted)
-            counted = explorer.size
-            if explorer.size > max_states:
-                raise LimitError(
-                    f"{doing} has over {max_states:,} states, which is the limit. Raise it with --max-states."
-                )
-            budget.check_memory(explorer.memory, doing)
-            budget.check_time(doing)
+        explorer = Explorer(*encoded, all_orders, watch)
+        explorer.explore()
     return explorer
 
 

@@ -151,8 +151,8 @@ class Encoder:
             return (_KINDS[gate.kind], needed, outside, flags), (0.0, 0.0, chance, 1 - chance)
         if (found := phases_of(self.laws[name])) is None:
             raise LimitError(
-                f"the event {quoted(name)} has a {type(self.laws[name]).__name__} law, but a dynamic gate depends on it, "
-                "which needs a constant rate, phases or a probability. Approximate it with phases."
+                f"the event {quoted(name)} has a {type(self.laws[name]).__name__} law, but a dynamic gate depends on "
+                "it, which needs a constant rate, phases or a probability. Approximate it with phases."
             )
         rate, phases, failed, working = found
         _check_positions(phases, name, "phases")

@@ -138,9 +138,7 @@ def _checked(label: str, gate: Gate, silent: Mapping[str, str]) -> Gate:
                 f"its input {quoted(child)} is a {silent[child]}, which has no output. Name a gate or an event."
             )
         if silent.get(child) in RESTRICTIONS:
-            warn(
-                f"{quoted(child)} is a {silent[child]}, which has no output, so it counts for nothing as an input of {quoted(label)}."
-            )
+            warn(f"{quoted(child)} is a {silent[child]}, so it counts for nothing as an input of {quoted(label)}.")
     if gate.kind in STATIC:
         return Gate(gate.kind, inputs, gate.k)
     least = 2 if gate.kind == "fdep" else 1
