@@ -41,8 +41,8 @@ def prism_program(sites, coupled):
     lines = ["ctmc", f"formula down = {' | '.join(f'{lost} = {SENSORS}' for lost in names)};", "module fleet"]
     lines += [f"{lost} : [0..{SENSORS}] init 0;" for lost in names]
     for lost, loss, repair in rates(sites, coupled):
-        lines.append(f"[] {lost} < {SENSORS} -> {loss} : ({lost}' = {lost} + 1);")
-        lines.append(f"[] {lost} > 0 -> {repair} : ({lost}' = {lost} - 1);")
+        lines.append(f"<> {lost} < {SENSORS} -> {loss} : ({lost}' = {lost} + 1);")
+        lines.append(f"<> {lost} > 0 -> {repair} : ({lost}' = {lost} - 1);")
     return "\n".join([*lines, "endmodule", 'label "accident" = down;'])
 
 
@@ -66,13 +66,13 @@ def storm(sites, coupled):
         path = Path(folder, "fleet.sm")
         path.write_text(prism_program(sites, coupled))
         start = time.process_time()
-        program = stormpy.parse_prism_program(str(path), prism_compat=True)
+        program = stormpy.parse_prism_program(str(path))
     # Given the property, Storm does not explore beyond an accident either.
     properties = stormpy.parse_properties(f'P=? [F<={TIME} "accident"]', program)
     model = stormpy.build_model(program, properties)
     built = time.process_time()
-    accident = stormpy.model_checking(model, properties[0]).at(model.initial_states[0])
-    states = model.nr_states - model.labeling.get_states("accident").number_of_set_bits()
+    accident = stormpy.model_checking(model, properties[0]).get_value(model.initial_states[0])
+    states = model.nr_states - model.labeling.get_states("accident").get_number_of_set_bits()
     return states, accident, built - start, time.process_time() - built
 
 

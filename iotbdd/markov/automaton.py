@@ -148,7 +148,7 @@ class Automaton(Displayed):
     0.02
     """
 
-    # What only a builder sets: the condition under which a task still runs, a fixed time at which it must end, and notes.
+    # What only a builder sets: the condition that a task still runs, a fixed time at which it must end, and notes.
     _running: Expression | None = None
     _deadline = math.inf
     _notes: tuple[str, ...] = ()

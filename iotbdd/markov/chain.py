@@ -17,7 +17,7 @@ Flags = NDArray[np.bool_]
 
 
 class Rows(NamedTuple):
-    """A square sparse matrix by rows. An entry may repeat. `columns` and `values` end with one spare element."""
+    """A square sparse matrix by rows. An entry may repeat. The arrays are never empty, for the kernels."""
 
     starts: NDArray[np.int64]
     columns: Indices
@@ -35,8 +35,9 @@ class Rows(NamedTuple):
     def to_scipy(self) -> Any:
         from scipy.sparse import csr_array
 
-        size = len(self.starts) - 1
-        return csr_array((self.values[:-1], self.columns[:-1], self.starts.astype(np.int32)), shape=(size, size))
+        size, end = len(self.starts) - 1, self.starts[-1]
+        # A copy, since scipy sorts and sums in place.
+        return csr_array((self.values[:end], self.columns[:end], self.starts.astype(np.int32)), (size, size), copy=True)
 
 
 class Chain:
@@ -76,6 +77,9 @@ class Chain:
 
     @cached_property
     def outgoing(self) -> Rows:
+        if len(self.rates) and np.all(self.sources[:-1] <= self.sources[1:]):
+            starts = self.sources.searchsorted(np.arange(self.size + 1, dtype=np.int32)).astype(np.int64, copy=False)
+            return Rows(starts, self.targets, self.rates)
         return self._grouped(self.sources, self.targets)
 
     @cached_property
@@ -84,7 +88,8 @@ class Chain:
 
     @cached_property
     def exit_rates(self) -> Floats:
-        total = np.bincount(self.sources, self.rates, self.size).astype(np.float64, copy=False)
+        total = np.zeros(self.size)
+        _sparse.add_up(self.sources, self.rates, total)
         if total.max() > 1e307:
             raise LimitError("the rates out of one state add up to more than 1e307. Use a shorter time unit.")
         return total
@@ -94,11 +99,10 @@ class Chain:
         entering = np.flatnonzero(states[self.targets])
         return np.bincount(self.sources[entering], self.rates[entering], self.size).astype(np.float64, copy=False)
 
-    def merged(self, groups: NDArray[np.integer[Any]], weights: Floats | None = None) -> Chain:
-        """The chain between groups of states, where each state's rates count with its weight in its group."""
-        size = int(groups.max()) + 1
-        rates = self.rates if weights is None else self.rates * weights[self.sources]
-        return Chain(size, groups[self.sources], groups[self.targets], rates, np.bincount(groups, self.initial, size))
+    def renumbered(self, numbers: NDArray[np.integer[Any]]) -> Chain:
+        """The same chain, in which state i is called ``numbers[i]``."""
+        initial = np.bincount(numbers, self.initial, self.size)
+        return Chain(self.size, numbers[self.sources], numbers[self.targets], self.rates, initial)
 
     def until_leaving(self, states: Flags) -> Chain:
         """These states in their order, and one more that absorbs in place of all the others."""

@@ -75,7 +75,7 @@ class Minimiser:
         self.budget.check_time("minimising the accident condition")
         if count > MOST_MASKS:
             raise LimitError(
-                f"the accident condition has more than {MOST_MASKS:,} masks. Count parts that are alike in one variable."
+                f"the accident condition has more than {MOST_MASKS:,} masks. Count like parts in one variable."
             )
 
     def _widest(self, cubes: Iterable[Cube | None]) -> list[Cube]:

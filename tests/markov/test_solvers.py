@@ -17,10 +17,7 @@ from iotbdd.markov.numerics.iteration import iterated
 from iotbdd.markov.numerics.squaring import squared
 from iotbdd.markov.numerics.uniformization import uniformized
 from iotbdd.markov.solvers import mean_time_to, steady_state, transient
-
-
-def close(value, rel=1e-9):
-    return pytest.approx(value, rel=rel, abs=0)
+from tests.markov.helper import close
 
 
 def first(size):

@@ -43,6 +43,10 @@ class Maintenance(Built):
             raise settings.error("needed", f"{needed} systems are needed of only {systems}. Lower 'needed'.")
         if evident and "emergency_time" not in settings.given:
             raise settings.error("failure_rate", "an evident failure needs a repair time. Add 'emergency_time'.")
+        if systems > 1 and "period" in settings.given:
+            self._notes += (
+                "Each visit goes to a system chosen at random. A strict rota finds latent failures sooner.",
+            )
         sound = f"({systems} - latent - broken)"
         failures = [
             event("a system breaks down", f"{sound} > 0", f"{sound} * {evident!r}", {"broken": "broken + 1"}),

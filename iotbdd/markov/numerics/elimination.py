@@ -20,7 +20,7 @@ _BYTES_PER_ENTRY = 30  # 12, and room to grow by copying
 def strong_components(chain: Chain) -> Indices:
     from scipy.sparse.csgraph import connected_components
 
-    graph = chain.outgoing.to_scipy().copy()
+    graph = chain.outgoing.to_scipy()
     graph.sum_duplicates()  # scipy's search can loop for ever on a repeated entry
     labels: Indices = connected_components(graph, connection="strong")[1]
     return labels
@@ -41,13 +41,14 @@ class Eliminator:
     def likely_work(self) -> float:
         """A guess from the widest breadth-first level in a cycle, since such a level ends up as a dense block."""
         chain = self.chain
-        if chain.size <= _UNORDERED_SIZE:
-            return chain.size**3 / 3
+        if chain.size <= _UNORDERED_SIZE or not len(chain.rates):
+            return min(chain.size, _UNORDERED_SIZE) ** 3 / 3
         depth = chain.outgoing.depths(chain.initial > 0) + 1
-        returning = depth[chain.targets] < depth[chain.sources]
+        sample = slice(None, None, 1 + len(chain.rates) // 100_003)
+        returning = np.mean(depth[chain.targets[sample]] < depth[chain.sources[sample]]) * len(chain.rates)
         widest = np.bincount(depth).max()
         # Where most states can step back, the search for cycles would only confirm the width.
-        if np.count_nonzero(returning) < chain.size:
+        if returning < chain.size:
             widest = np.bincount(depth[self._components == np.bincount(self._components).argmax()]).max()
         return 2.0 * float(widest) ** 3 + 30.0 * len(chain.rates)
 
@@ -71,7 +72,7 @@ class Eliminator:
 
     @cached_property
     def _ordered(self) -> Chain:
-        return self.chain.merged(self.places)
+        return self.chain.renumbered(self.places)
 
     def in_order(self, values: Floats) -> Floats:
         """The states' values (the last axis), in the order of the factors."""

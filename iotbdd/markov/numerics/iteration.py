@@ -27,19 +27,41 @@ def _basins(chain: Chain) -> Indices:
     """States share a basin if their fastest transitions lead to the same cycle."""
     ahead, least = chain.fastest_targets(), np.arange(chain.size, dtype=np.int32)
     for _ in range(chain.size.bit_length()):
-        least, ahead = np.minimum(least, least[ahead]), ahead[ahead]
+        least, ahead = np.minimum(least, least.take(ahead)), ahead.take(ahead)
     cycles = least[ahead]
     numbers: Indices = np.cumsum(np.bincount(cycles) > 0, dtype=np.int32) - 1
     return numbers[cycles]
+
+
+class _Exchange:
+    """The chain between basins, whose rates depend on how each basin's probability is spread."""
+
+    def __init__(self, chain: Chain, basins: Indices) -> None:
+        self.basins, self.size = basins, int(basins.max()) + 1
+        before, after = basins[chain.sources], basins[chain.targets]
+        crossing = np.flatnonzero(before != after)
+        self.sources, self.rates = chain.sources[crossing], chain.rates[crossing]
+        keys = before[crossing].astype(np.int64) * self.size + after[crossing]
+        if self.size**2 <= len(keys):  # few enough to list every pair, which spares a sort
+            self.pairs, self.members = np.arange(self.size**2), keys
+        else:
+            self.pairs, self.members = np.unique(keys, return_inverse=True)
+
+    def factors(self, shares: Floats, solve: Callable[[Chain], Floats]) -> Floats:
+        """What each state's share must be multiplied by, for the flows between basins to balance."""
+        if self.size == 1:
+            return np.ones(len(shares))
+        masses = np.bincount(self.basins, shares)
+        rates = np.bincount(self.members, (shares / masses[self.basins])[self.sources] * self.rates, len(self.pairs))
+        between = Chain(self.size, *np.divmod(self.pairs, self.size), rates, masses / masses.sum())
+        return (np.maximum(solve(between), _SMALLEST) * masses.sum() / masses)[self.basins]
 
 
 def iterated(chain: Chain, solve_smaller: Callable[[Chain], Floats], budget: Budget) -> Floats | None:
     """The steady state of a chain in which every state leads to every other, or None if it does not settle."""
     from scipy.sparse.linalg import LinearOperator, bicgstab
 
-    holding, basins = 1 / chain.exit_rates, _basins(chain)
-    crossing = np.flatnonzero(basins[chain.sources] != basins[chain.targets])
-    borders = Chain(chain.size, chain.sources[crossing], chain.targets[crossing], chain.rates[crossing], chain.initial)
+    holding, exchange = 1 / chain.exit_rates, _Exchange(chain, _basins(chain))
     shares = np.full(chain.size, 1 / chain.size)
 
     def swept(vector: Floats) -> Floats:
@@ -61,13 +83,11 @@ def iterated(chain: Chain, solve_smaller: Callable[[Chain], Floats], budget: Bud
                 shares = np.maximum(swept(shares) / shares.sum(), _SMALLEST)
             if not np.isfinite(shares).all():
                 return None
-            shift = 0.0
-            if len(crossing):
-                masses = np.bincount(basins, shares)
-                factors = np.maximum(solve_smaller(borders.merged(basins, shares / masses[basins])), _SMALLEST) / masses
-                shares = np.maximum(shares * factors[basins], _SMALLEST)
-                shift = np.abs(factors - 1)[masses > 1e10 * _SMALLEST].max()
-            residual = np.where(shares > 1e10 * _SMALLEST, -imbalance(np.ones(chain.size)), 0.0)
+            factors = exchange.factors(shares, solve_smaller)
+            shares = np.maximum(shares * factors, _SMALLEST)
+            counted = shares > 1e10 * _SMALLEST
+            shift = np.abs(factors - 1)[counted].max()
+            residual = np.where(counted, -imbalance(np.ones(chain.size)), 0.0)
             worst = np.abs(residual).max()
             if max(worst, shift / 10) < _AIM:
                 return shares / shares.sum()

@@ -72,7 +72,11 @@ class _Walk:
     def __init__(self, chain: Chain, rewards: Floats) -> None:
         self.chain, self.rewards = chain, rewards
         self.speed = _SLACK * float(chain.exit_rates.max())
-        self.stay = (self.speed - chain.exit_rates) / self.speed
+        self.jumper = _sparse.Jumper(*chain.incoming, (self.speed - chain.exit_rates) / self.speed, 1 / self.speed)
+        earned = rewards > 0
+        self.spans = np.column_stack([earned.argmax(axis=1), chain.size - earned[:, ::-1].argmax(axis=1)]).astype(
+            np.int64
+        )
         self.vectors = np.array([chain.initial, chain.initial])
         self.history = np.zeros((0, len(rewards)))
         self.jumps = 0
@@ -84,7 +88,7 @@ class _Walk:
             budget.check_memory(32.0 * (self.jumps + count) * len(self.rewards), "solving the chain")
             self.history = np.concatenate([self.history, np.zeros((self.jumps + count, len(self.rewards)))])
         part = self.history[self.jumps : self.jumps + count]
-        _sparse.jump(*self.chain.incoming, self.stay, 1 / self.speed, self.rewards, self.vectors, part)
+        self.jumper.jump(self.rewards, self.spans, self.vectors, part)
         self.jumps += count
 
     def decay(self, last: float) -> _Decay | None:
