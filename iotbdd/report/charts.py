@@ -13,7 +13,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from iotbdd.core.results import Curve, Result
 from iotbdd.report.canvas import BLUE, MUTED, RED, label
 
-WIDE = 7.0  # inches
+_WIDE = 7.0  # inches
 
 _MOST_CURVES = 8
 _MOST_PANELS = 4
@@ -38,7 +38,9 @@ def _panels(curves: Sequence[Curve]) -> list[list[Curve]]:
     for curve in curves:
         size = float(np.abs(curve.values[np.isfinite(curve.values)]).max(initial=0.0))
         is_rate = any(word in curve.label for word in ("frequency", "intensity"))
-        fitting = (panel for top, rate, panel in panels if rate == is_rate and top / 30 <= size <= top * 30)
+        fitting = (
+            panel for top, rate, panel in panels if rate == is_rate and (not size or top / 30 <= size <= top * 30)
+        )
         if (panel := next(fitting, None)) is None:
             panels.append((size, is_rate, [curve]))
         elif len(panel) < _MOST_CURVES:
@@ -89,7 +91,7 @@ def _draw_curves(ax: Axes, curves: Sequence[Curve], asked: Sequence[Curve], time
             text.set_parse_math(False)
 
 
-def chart_curves(result: Result, dense: Result | None, ax: Axes | None, width: float = WIDE) -> Axes:
+def chart_curves(result: Result, dense: Result | None, ax: Axes | None, width: float = _WIDE) -> Axes:
     """The curves of `dense`, with dots at the result's own times; or else the result's."""
     curves, asked = (dense._curves(), result._curves()) if dense is not None else (result._curves(), [])
     unit = getattr(result, "time_unit", "h")
@@ -108,7 +110,7 @@ def chart_curves(result: Result, dense: Result | None, ax: Axes | None, width: f
 
 def chart_bars(names: Sequence[str], shares: Sequence[float], meaning: str, ax: Axes | None) -> Axes:
     names, shares = names[:_MOST_BARS], shares[:_MOST_BARS]
-    ax = ax or Figure(figsize=(WIDE, 0.8 + 0.27 * len(names)), layout="constrained").add_subplot()
+    ax = ax or Figure(figsize=(_WIDE, 0.8 + 0.27 * len(names)), layout="constrained").add_subplot()
     ax.barh(range(len(names)), [100 * share for share in shares], 0.65, color=[BLUE if s >= 0 else RED for s in shares])
     ax.set_yticks(range(len(names)), [label(name, 48) for name in names], parse_math=False)
     ax.set_ylim(len(names) - 0.4, -0.6)

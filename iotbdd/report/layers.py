@@ -18,15 +18,16 @@ if TYPE_CHECKING:
 
     from iotbdd.bdd.diagram import Diagram
 
-MOST_STATES = 30
+MOST_STATES = 20
 
 _MOST_NODES = 90
 _MOST_LAYERS = 24
 _MOST_ACROSS = 12
 _MOST_EDGE_LABELS = 16
-_HEIGHT = 20.0
+_HEIGHT, _LEADING = 20.0, 11.0
+_MOST_LINES = 4
 _SOUND, _FAILED, _AT_RISK = "#dcefdc", "#f6cfcb", "#fde7c2"
-_KINDS = {"critical": _AT_RISK, "pre_accident": _AT_RISK, "catastrophic": _FAILED, "accident": _FAILED}
+_KINDS = {"critical": _AT_RISK, "catastrophic": _FAILED}
 
 Point = tuple[float, float]
 
@@ -47,12 +48,16 @@ def _placed(
     return places, width, _HEIGHT + step[1] * (len(layers) - 1)
 
 
+def _width(text: str) -> float:
+    return max(*(text_width(line) + 12 for line in text.split("\n")), _HEIGHT)
+
+
 def _node(sheet: Sheet, place: Point, text: str, fill: str, rounding: float, edge: str = LINE) -> FancyBboxPatch:
-    width = max(text_width(text) + 12, _HEIGHT)
-    corner, style = (place[0] - width / 2, place[1] - _HEIGHT / 2), f"round,pad=0,rounding_size={rounding}"
-    patch = FancyBboxPatch(corner, width, _HEIGHT, style, fc=fill, ec=edge, lw=0.9 * sheet.scale, zorder=3)
+    width, height = _width(text), _HEIGHT + _LEADING * text.count("\n")
+    corner, style = (place[0] - width / 2, place[1] - height / 2), f"round,pad=0,rounding_size={rounding}"
+    patch = FancyBboxPatch(corner, width, height, style, fc=fill, ec=edge, lw=0.9 * sheet.scale, zorder=3)
     sheet.ax.add_patch(patch)
-    sheet.text(*place, text)
+    sheet.text(*place, text, va="center" if "\n" in text else "center_baseline")
     return patch
 
 
@@ -135,38 +140,43 @@ def _draw_profile(diagram: Diagram, ax: Axes | None) -> Axes:
     return ax
 
 
+def _state_text(state: Mapping[str, int], start: Mapping[str, int]) -> str:
+    lines = [f"{label(name, 20)}={value}" for name, value in state.items() if value != start[name]]
+    return "\n".join(lines if len(lines) <= _MOST_LINES else [*lines[: _MOST_LINES - 1], "…"]) or "start"
+
+
 def draw_states(graph: nx.DiGraph, ax: Axes | None) -> Axes:
     """The states nearest the first one, by how many steps lead to them."""
     first = next(iter(graph))
     layers, shown = [[first]], {first}
-    while len(layers) < 12:
+    while len(layers) < 8:
         fresh = list(dict.fromkeys(after for node in layers[-1] for after in graph.succ[node] if after not in shown))
-        if not (fresh := fresh[: min(6, MOST_STATES - len(shown))]):
+        if not (fresh := fresh[: min(8 if len(graph) <= MOST_STATES else 5, MOST_STATES - len(shown))]):
             break
         layers.append(fresh)
         shown.update(fresh)
-    edges: dict[tuple[Any, Any], list[str]] = {}
-    for source, target, data in graph.edges(data=True):
-        if source != target and source in shown and target in shown:
-            edges.setdefault((source, target), []).append(str(data.get("label") or f"{data.get('rate', 0):.3g}"))
-    texts = {node: label(graph.nodes[node].get("label", node), 44) for node in shown}
-    places, width, height = _placed(layers, edges, (max(*map(text_width, texts.values()), 70) + 34, 68))
-    places, width = {node: (x + 40, y) for node, (x, y) in places.items()}, width + 80
+    edges = {(one, other): rate for one, other, rate in graph.edges(data="rate") if {one, other} <= shown}
+    texts = {node: _state_text(graph.nodes[node]["state"], graph.nodes[first]["state"]) for node in shown}
+    taller = _LEADING * max(text.count("\n") for text in texts.values())
+    places, width, height = _placed(layers, edges, (max(*map(_width, texts.values()), 60) + 16, 64 + taller))
+    places = {node: (x + 24, y + taller / 2) for node, (x, y) in places.items()}
+    width, height = width + 48, height + taller
     fills = {node: _KINDS.get(graph.nodes[node].get("kind"), PLAIN) for node in shown}
-    caption = "It starts at the top." + " Amber: one step from an accident." * (_AT_RISK in fills.values())
+    caption = "A state shows what differs from the start." + " Amber: one step from an accident." * (
+        _AT_RISK in fills.values()
+    )
     caption += " Red: an accident." * (_FAILED in fills.values())
-    if len(shown) < len(graph) or graph.graph.get("truncated"):
+    if len(shown) < len(graph):
         caption += f" Only {len(shown)} of the states near the start are drawn."
     sheet = Sheet(ax, width, height, caption)
     patches = {n: _node(sheet, places[n], texts[n], fills[n], 8, INK if n == first else LINE) for n in places}
     halves = {places[node]: patch.get_width() / 2 for node, patch in patches.items()}
-    for (source, target), names in edges.items():
+    for (source, target), rate in edges.items():
         start, end = places[source], places[target]
         bends = [0.25, 0.4, 0.55] if (target, source) in edges or start[1] == end[1] else [0, 0.25, -0.25, 0.5, -0.5]
         bend = _clear_bend(start, end, halves, width, bends)
         _link(sheet, (patches[source], patches[target]), (start, end), bend, arrowstyle="-|>", color=LINE)
         if len(edges) <= _MOST_EDGE_LABELS:
             backing = {"facecolor": "white", "linewidth": 0, "pad": 0.6, "alpha": 0.9}
-            words = label(", ".join(dict.fromkeys(names)), 22)
-            sheet.text(*_arc(start, end, bend, 0.6), words, 7.5, color=MUTED, bbox=backing, zorder=2.5)
+            sheet.text(*_arc(start, end, bend, 0.6), f"{rate:.3g}", 7.5, color=MUTED, bbox=backing, zorder=2.5)
     return sheet.ax

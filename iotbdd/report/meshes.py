@@ -117,7 +117,10 @@ def draw_mesh(graph: nx.Graph, shares: Mapping[str, float] | None, terminals: Co
     sheet = Sheet(ax, width, height, caption, heat)
     _draw_links(sheet, graph, places, shares, heat)
 
-    ranked = sorted(nodes, key=lambda node: (node not in marked, -shares.get(node, 0.0), -graph.degree[node]))
+    def weight(node: Any) -> float:
+        return max([shares.get(node, 0.0), *(shares.get(name, 0.0) for *_, name in graph.edges(node, data="name"))])
+
+    ranked = sorted(nodes, key=lambda node: (node not in marked, -weight(node), -graph.degree[node]))
     fits_within = len(nodes) <= _MOST_LABELLED and max(map(len, texts.values())) <= 3
     usual = 19 if fits_within else max(2.0, min(10.0, 110 / math.sqrt(len(nodes))))
     back_to_front = ranked[::-1]

@@ -15,6 +15,7 @@ _MOST_KEPT = 28
 _MOST_LEVELS = 5
 _MOST_ROOTS = 12
 _MOST_INPUTS = 8
+_CONSTRAINTS = ("fdep", "seq", "mutex")  # gates of a dynamic tree that stand beside its top
 
 Shares = Mapping[str, float]
 
@@ -65,7 +66,7 @@ def _worth_showing(order: list[str], parents: Mapping[str, str | None], shares: 
             behind[parent] += behind[name]
     kept: set[str] = set()
     roots = 0
-    for name in sorted(order, key=lambda name: (-float(f"{shares.get(name, 0.0):.6g}"), -behind[name])):
+    for name in sorted(order, key=lambda name: (-float(f"{shares.get(name, 0.0):.9g}"), -behind[name])):
         way = [name]
         while len(way) <= _MOST_LEVELS and way[-1] not in kept and (parent := parents[way[-1]]) is not None:
             way.append(parent)
@@ -124,7 +125,9 @@ def of_system(system: System, event_shares: Shares | None) -> Outline:
 
 
 def _gate_text(gate: Any) -> str:
-    return f"{gate.k} of {len(gate.inputs)}" if gate.kind in ("atleast", "vote") else str(gate.kind).upper()
+    if not gate.inputs:
+        return "always" if gate.kind == "and" else "never"
+    return f"{gate.k} of {len(gate.inputs)}" if gate.kind == "atleast" else str(gate.kind).upper()
 
 
 def _heaviest_below(gates: Mapping[str, Any], top: str, shares: Shares) -> dict[str, float]:
@@ -159,6 +162,11 @@ def of_tree(tree: Any, shares: Shares | None) -> Outline:
             waiting.append((-weights.get(name, 0.0), level, row, name))
 
     add(tree.top, None, 0)
+    constraints = [name for name, gate in gates.items() if gate.kind in _CONSTRAINTS]
+    for name in constraints[:_MOST_INPUTS]:
+        add(name, None, 1)
+    if len(constraints) > _MOST_INPUTS:
+        outline.add(Box(f"{len(constraints) - _MOST_INPUTS:,} more constraints", "", "group"))
     is_cut = False
     while waiting:
         waiting.sort(reverse=True)

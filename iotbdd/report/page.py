@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
 from functools import cache
 from typing import Any
 
@@ -14,24 +13,24 @@ from markupsafe import Markup
 from iotbdd import __version__
 from iotbdd.competing.system import PROPAGATED, System
 from iotbdd.core.errors import InputError, IotbddError, quoted, warn
-from iotbdd.core.laws import Exponential, Law, Lognormal, Probability, Weibull
-from iotbdd.core.quantities import HOURS_IN
 from iotbdd.core.results import Result, Table
 from iotbdd.formats.text import FilePath, write_file
+from iotbdd.report.assumptions import condition, inputs_table
 from iotbdd.report.canvas import encode
-from iotbdd.report.charts import WIDE, chart_curves
+from iotbdd.report.charts import chart_curves
 from iotbdd.report.plots import has_curve, picture, shares_of
-from iotbdd.report.terminal import cell_text, numeric_columns, printable, row_texts
+from iotbdd.report.terminal import numeric_columns, printable, row_texts
 
 _OPEN_ROWS = 12
 _MOST_ROWS = 200
 _MOST_RANKED = 10
-_PHONE = 3.5  # inches
+_CURVE_WIDTHS = (5.5, 3.5)  # inches, on a desk and on a phone
 _METHODS = {
     "bdd": "one binary decision diagram of the whole model",
     "bddr": "one binary decision diagram, reduced for each state of the gateways",
     "ftr": "a reduced fault tree for each state of the gateways",
     "sweep": "one pass over a binary decision diagram, integrating over the times at which gateways fail",
+    "markov": "the Kolmogorov equations of its Markov chain",
     "simulate": "Monte Carlo simulation",
     "trajectory": "a walk over the tree of simple paths",
 }
@@ -66,54 +65,12 @@ def _inline(ax: Any) -> dict[str, Any]:
     return {"svg": Markup(svg), "points": ax.figure.get_figwidth() * 72}
 
 
-def _duration(value: float, unit: str) -> str:
-    years = value * HOURS_IN[unit] / HOURS_IN["y"]
-    return f"{cell_text(value)} {unit}" + (f" ({years:,.4g} y)" if unit != "y" and 1 <= years < 1e6 else "")
-
-
-def _law_text(law: Law, unit: str) -> str:
-    if isinstance(law, Exponential):
-        return f"constant rate, mean life {_duration(1 / law.rate, unit)}" if law.rate else "never fails"
-    if isinstance(law, Weibull):
-        return f"Weibull, scale {_duration(law.scale, unit)}, shape {law.shape:g}"
-    if isinstance(law, Lognormal):
-        return f"lognormal, median {_duration(law.median, unit)}, sigma {law.sigma:g}"
-    if isinstance(law, Probability):
-        return f"failed with probability {law.failed:.6g}"
-    frozen = getattr(law, "frozen", None)
-    return type(law).__name__ if frozen is None else f"{frozen.dist.name}, mean {_duration(float(frozen.mean()), unit)}"
-
-
-def _laws_table(model: Any) -> dict[str, Any] | None:
-    events = getattr(model, "events", None)
-    if not isinstance(events, Mapping):
-        return None
-    users: dict[str, list[str]] = {}
-    for event, given in events.items():
-        if isinstance(law := getattr(given, "law", given), Law):
-            users.setdefault(_law_text(law, model.time_unit), []).append(event)
-    rows = [(law, len(names), names[:2]) for law, names in sorted(users.items(), key=lambda item: -len(item[1]))]
-    return _shown(Table("laws", "Failure laws", ("law", "events", "such as"), rows), _MOST_ROWS) if rows else None
-
-
-def _condition(model: Any) -> list[str]:
-    if not isinstance(model, System):
-        return []
-    vote = model._votes[-1]
-    if len(model._votes) > 1:
-        named = {item for inner in model._votes for item in inner.inputs if isinstance(item, str)}
-        return [f"The system works while a nested condition on {len(named):,} devices holds; see works_if in its file."]
-    count = len(vote.inputs)
-    names = ", ".join(map(str, vote.inputs[:6])) + (f" and {count - 6:,} more" if count > 6 else "")
-    if count == 1:
-        return [f"The system works while {names} is up and connected."]
-    needed = "all" if vote.needed == count else f"at least {vote.needed:,}"
-    return [f"The system works while {needed} of these {count:,} are up and connected: {names}."]
-
-
 def _ranking(result: Result, model: Any) -> list[dict[str, Any]]:
     if changes := getattr(result, "changes", None):
         ranked = [(change.description, change.share) for change in changes[:_MOST_RANKED]]
+    elif masks := getattr(result, "masks", None):
+        ranked = sorted(((str(mask), float(mask.probability[-1])) for mask in masks), key=lambda item: -item[1])
+        ranked = ranked[:_MOST_RANKED]
     else:
         ranked = [(event, share) for event, share in (shares_of(result) or {}).items() if share > 0][:_MOST_RANKED]
         if isinstance(model, System):
@@ -130,9 +87,9 @@ def _ranking(result: Result, model: Any) -> list[dict[str, Any]]:
 def _method(result: Result) -> str:
     method, error = getattr(result, "method", None), getattr(result, "error", None)
     said = [f"Computed by {method}" + (f": {_METHODS[method]}." if method in _METHODS else ".")] if method else []
-    largest = None if error is None else float(np.max(error))
+    largest = None if error is None else float(np.max(error, initial=0.0))
     if getattr(result, "exact", True):
-        said.append("Nothing was sampled or cut off.")
+        said.append("The method is exact.")
         said += [f"The numerical error is at most {largest:.2g}."] if largest else []
     elif getattr(result, "lower", None) is not None:
         said.append("The result is not exact: the truth lies between its lower and upper bounds.")
@@ -167,19 +124,20 @@ def write_report(
     if not isinstance(result, Result):
         raise InputError(f"write_report takes a result first, but was given {quoted(result)}. Analyse the model.")
     curves = [
-        _inline(chart_curves(result, curve, None, width)) for width in (WIDE, _PHONE) if has_curve(curve or result)
+        _inline(chart_curves(result, curve, None, width)) for width in _CURVE_WIDTHS if has_curve(curve or result)
     ]
     page = template("page.html").render(
         name=printable(getattr(model, "name", "") or getattr(result, "name", "") or "Reliability report"),
-        verdict=printable(result.summary()),
+        verdict=re.split(r"(?<=[\d)]\.) ", printable(result.summary()), maxsplit=1),
         is_assumed=any("assumed defaults" in note for note in result.notes),
-        is_advice=hasattr(result, "changes"),
+        ranked=next((kind for kind in ("changes", "masks") if getattr(result, kind, None)), "events"),
         ranking=_ranking(result, model),
         curves=curves,
         topology=_topology(model, result),
+        pictured="Fault tree" if hasattr(model, "gates") else "States" if hasattr(model, "state") else "Topology",
         tables=shown_tables(result, _MOST_ROWS),
-        assumptions=[printable(note) for note in (*_condition(model), *result.notes)],
-        laws=_laws_table(model),
+        assumptions=[printable(note) for note in (*condition(model), *result.notes)],
+        inputs=_shown(inputs_table(model), _MOST_ROWS),
         method=_method(result),
         open_rows=_OPEN_ROWS,
         version=__version__,

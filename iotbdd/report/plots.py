@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import inspect
 from typing import TYPE_CHECKING, Any
 
 from iotbdd.bdd.diagram import Diagram
@@ -10,6 +9,7 @@ from iotbdd.competing.system import System
 from iotbdd.core.errors import InputError, quoted
 from iotbdd.core.results import Importance, Result
 from iotbdd.formats.text import FilePath, write_file
+from iotbdd.markov.automaton import Automaton
 from iotbdd.network.model import Network
 from iotbdd.report import outlines
 from iotbdd.report.boxes import draw_outline
@@ -89,12 +89,10 @@ def picture(model: Any, result: Result | None = None, ax: Axes | None = None) ->
     if isinstance(model, Network):
         from iotbdd.report.meshes import draw_mesh
 
-        return draw_mesh(model.to_networkx(), shares, getattr(result, "terminals", None) or (), ax)
-    if not hasattr(model, "to_networkx"):
-        return None
-    takes_limit = "most_states" in inspect.signature(model.to_networkx).parameters
-    graph = model.to_networkx(most_states=4 * MOST_STATES) if takes_limit else model.to_networkx()
-    return draw_states(graph, ax)
+        return draw_mesh(model.to_networkx(), shares, getattr(result, "terminals", None) or model.terminals or (), ax)
+    if isinstance(model, Automaton):
+        return draw_states(model.to_networkx(most_states=4 * MOST_STATES), ax)
+    return None
 
 
 def draw(model: Any, result: Result | None = None, ax: Axes | None = None) -> Axes:

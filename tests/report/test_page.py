@@ -1,6 +1,7 @@
 """The report, in a real browser."""
 
 import shutil
+from importlib.resources import files
 
 import numpy as np
 import pytest
@@ -91,3 +92,21 @@ def test_names_stay_text(visit, tmp_path):
     assert page.evaluate("document.documentElement.scrollWidth") <= PHONE
     for name in ("<script>alert(1)</script>", "=1+1", 'a"b', "$\\frac$", "温度", "{{ 7 * 7 }}"):
         assert name in page.text_content("#topology") and name in page.text_content("#figures")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "sections"),
+    [
+        (["advise", "smart_home.yaml"], ["ranking", "curve"]),
+        (["analyze", "pump_station.xml"], ["ranking", "curve"]),
+        (["network", "lora_mesh.yaml", "--terminals", "1", "7"], ["ranking"]),
+        (["markov", "guarded_pump.yaml", "--masks"], ["ranking", "curve"]),
+    ],
+)
+def test_every_kind_of_model_has_a_page(command, visit, tmp_path, arguments, sections):
+    model = files("iotbdd") / "examples" / arguments[1]
+    assert command(arguments[0], model, *arguments[2:], "--report", tmp_path / "page.html").status == 0
+    page = visit(tmp_path / "page.html", PHONE)
+    found = page.eval_on_selector_all("section", "sections => sections.map(section => section.id)")
+    assert found == [*sections, "topology", "figures", "assumptions", "method"]
+    assert page.locator("#assumptions td").count() and page.evaluate("document.documentElement.scrollWidth") <= PHONE

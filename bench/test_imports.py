@@ -1,0 +1,101 @@
+"""From an export to an answer: long uplink logs, and Zigbee meshes. No peer reads these files."""
+
+import gzip
+import json
+import math
+import random
+from pathlib import Path
+
+import pytest
+
+import iotbdd
+from bench.harness import isolated
+
+SENSORS, GATEWAYS = 1000, 40
+
+
+def write_log(path: Path, uplinks: int) -> None:
+    """Uplinks of The Things Stack, about 1.3 kB each. Sensor i is heard by gateways i, i + 1 and i + 2."""
+    lines = []
+    for sensor in range(SENSORS):
+        stamp = "2026-01-01T00:00:00.000000000Z"
+        heard = [
+            {
+                "gateway_ids": {"gateway_id": f"gateway-{(sensor + step) % GATEWAYS}", "eui": "0" * 16},
+                "time": stamp,
+                "rssi": -90 - 9 * step,
+                "channel_rssi": -90 - 9 * step,
+                "snr": 7.5 - 5 * step,
+                "location": {"latitude": 1.234567, "longitude": 2.345678},
+                "uplink_token": "A" * 60,
+            }
+            for step in range(3)
+        ]
+        settings = {"data_rate": {"lora": {"bandwidth": 125000, "spreading_factor": 7}}, "frequency": "868100000"}
+        uplink = {"f_port": 1, "f_cnt": sensor, "frm_payload": "A" * 24, "rx_metadata": heard, "settings": settings}
+        ids = {"device_id": f"sensor-{sensor}", "application_ids": {"application_id": "site"}}
+        lines.append(json.dumps({"end_device_ids": ids, "received_at": stamp, "uplink_message": uplink}) + "\n")
+    path.write_bytes(gzip.compress("".join(lines).encode()) * (uplinks // SENSORS))
+
+
+def write_map(path: Path, routers: int, sensors: int) -> None:
+    """Devices scattered over a square. A router hears those near it, and a sensor has the nearest as its parent."""
+    chance = random.Random(0)
+    places = [(0.5, 0.5)] + [(chance.random(), chance.random()) for _ in range(routers + sensors)]
+    kinds = ["Coordinator"] + ["Router"] * routers + ["EndDevice"] * sensors
+    links = []
+    for one, place in enumerate(places[1:], 1):
+        near = sorted((math.dist(place, places[other]), other) for other in range(min(one, routers + 1)))
+        chosen = [near[0][1], *(other for distance, other in near[1:] if one <= routers and distance < 0.4)]
+        links += [{"sourceIeeeAddr": hex(one), "targetIeeeAddr": hex(other), "lqi": 80} for other in chosen]
+    nodes = [{"ieeeAddr": hex(index), "type": kind} for index, kind in enumerate(kinds)]
+    path.write_text(json.dumps({"nodes": nodes, "links": links}))
+
+
+def imported_wiring(export: Path) -> dict[str, tuple[str, ...]]:
+    imported = iotbdd.import_system(export)
+    imported.save(export.with_suffix(".yaml"), overwrite=True)
+    return {name: device.via for name, device in imported.system.devices.items()}
+
+
+def analysed(export: Path) -> tuple[str, float]:
+    imported_wiring(export)
+    result = iotbdd.analyze(iotbdd.load(export.with_suffix(".yaml")))
+    return result.method, float(result.error[0] / result.unreliability[0])
+
+
+def advised(export: Path) -> str:
+    return iotbdd.advise(iotbdd.load(export.with_suffix(".yaml"))).changes[0].device
+
+
+def measured(function, export: Path):
+    run = isolated(function, export, seconds=180)
+    if run is None:
+        pytest.skip(f"{function.__name__} ran out of time")
+    return run
+
+
+def test_logs(benchmark, quick, publish, tmp_path):
+    def study():
+        for uplinks in (2000,) if quick else (10_000, 1_000_000):
+            write_log(tmp_path / "log.gz", uplinks)
+            run = measured(imported_wiring, tmp_path / "log.gz")
+            assert len(run.value) == SENSORS + GATEWAYS
+            assert set(run.value["sensor-39"]) == {"gateway-39", "gateway-0", "gateway-1"}
+            yield uplinks, run.wall, run.peak_mib
+
+    rows = benchmark.pedantic(lambda: list(study()), rounds=1)
+    publish("import-logs", ("uplinks", "import, s", "peak memory, MiB"), rows)
+
+
+def test_maps(benchmark, quick, publish, tmp_path):
+    def study():
+        for routers, sensors in [(3, 8)] if quick else [(7, 20), (37, 50), (51, 40)]:
+            write_map(tmp_path / "map.json", routers, sensors)
+            analysis, advice = (measured(step, tmp_path / "map.json") for step in (analysed, advised))
+            method, error = analysis.value
+            assert error < 0.01 and advice.value == "0x0"
+            yield routers, sensors, method, error, analysis.wall, advice.wall
+
+    columns = ("routers", "sensors", "method", "relative error", "import and analyze, s", "advise, s")
+    publish("import-maps", columns, benchmark.pedantic(lambda: list(study()), rounds=1))
