@@ -35,7 +35,8 @@ def _laws_in_words(model: Any) -> Iterator[tuple[str, str]]:
     if not isinstance(model, Network):
         yield from ((event, _law_text(law, model.time_unit)) for event, law in getattr(model, "events", {}).items())
         return
-    for name, element in (*model.nodes.items(), *((link.name, link) for link in model.links)):
+    elements: list[tuple[Any, Any]] = [*model.nodes.items(), *((link.name, link) for link in model.links)]
+    for name, element in elements:
         words = "never fails" if element.failure is None else _law_text(element.failure, model.time_unit)
         if element.repair is not None:
             words += "; repair: " + _law_text(element.repair, model.time_unit).replace("mean life", "mean")

@@ -88,13 +88,14 @@ def of_system(system: System, event_shares: Shares | None) -> Outline:
     order, parents = _nearest_first(system)
     kept = set(order) if len(order) <= _MOST_WHOLE else _worth_showing(order, parents, shares)
     outline, gateways = Outline(), set(system.gateways)
+    weakest = max(shares, key=shares.__getitem__, default=None)
     rows: dict[str, int] = {}
     above: dict[str | None, int | None] = {None: None}  # the box of each device, or of the nearest one that has a box
     levels: dict[int | None, int] = {None: 0}
     hidden: dict[int | None, list[str]] = {}
     for name in order:
         parent = above[name] = above[parents[name]]
-        if name in kept and levels[parent] <= _MOST_LEVELS:
+        if name in kept and (levels[parent] <= _MOST_LEVELS or name == weakest):
             shape = "square" if name in gateways else "round"
             is_distant = parents[name] is not None and parents[name] not in rows
             box = Box(label(name), percent(shares.get(name, 0.0)), shape, shares.get(name), parent, is_distant)

@@ -62,7 +62,7 @@ def distinct_names(devices: Mapping[Any, tuple[str, str]]) -> dict[Any, str]:
     taken: Counter[str] = Counter()
     for key, (name, address) in cleaned.items():
         chosen = name or address
-        if uses[chosen] > 1 or chosen.endswith(PROPAGATED):
+        if uses[chosen] > 1 or chosen.endswith(PROPAGATED) or chosen == "<<":  # the last is YAML's merge key
             chosen = f"{chosen} ({address})"
         stem = chosen
         while taken[chosen]:
