@@ -31,7 +31,7 @@ _BY_SUFFIX = {".graphml": "graphml", ".xml": "graphml", ".gml": "gml", ".csv": "
 _BY_SUFFIX |= dict.fromkeys((".yaml", ".yml", ".json"), "document")
 _BY_CONTENT = {
     "graphml": r"\A\s*<",
-    "gml": r"^[ \t]*graph\s*\[",
+    "gml": r"\bgraph\s*\[",
     "document": r"\A\s*\{|^(links|edges|nodes|graph)[ \t]*:",
     "csv": "",
 }

@@ -27,6 +27,7 @@ def send(Graph graph not None, const int32_t[::1] element, const int32_t[::1] sk
     cdef int32_t[::1] split_at = np.zeros(graph.elements, dtype=np.int32)
     cdef double[::1] mass_at = np.zeros(graph.elements)
     graph.down[:] = 0
+    graph.work += 1000 + size
     place = 0
     with nogil:
         while graph.work < until:

@@ -54,11 +54,11 @@ def _search(part: Reduced, columns: int, budget: Budget, most_states: float) -> 
         mass = frontier.at_start(columns - done)
         for layer in frontier.layers(ends, order, part.terminals, can_fail, budget, most_states=most_states):
             # Columns that no longer fit are left for another search.
-            room = min(budget.memory - layer.count * frontier.BYTES_PER_STATE, budget.memory // 2) // 16
-            if mass.shape[1] > (fitting := max(room // layer.count, 1)):
+            room = min(budget.memory - layer.below * frontier.BYTES_PER_STATE, budget.memory // 2) // 16
+            if mass.shape[1] > (fitting := max(room // layer.below, 1)):
                 mass = np.ascontiguousarray(mass[:, : max(fitting // 2, 1)])
             high, low = np.array(chance(layer.kind, layer.number)).reshape(2, -1)[:, done : done + mass.shape[1]]
-            mass = spread(layer.children, mass, low, high, layer.count)
+            mass = spread(layer.children, mass, low, high, layer.below)
         sinks = np.hstack([sinks, mass[:SINKS]])
     return sinks[CUT], sinks[JOINED]
 

@@ -31,15 +31,16 @@ class TooWide(LimitError):
 
 
 class Layer(NamedTuple):
-    """Each state's low and high child among the next `count`. High means that the link or the node has failed.
+    """Each state's low and high child, among the `below` states of the next layer.
 
-    In a layer of kind "choice" it means that the node is one of the pair, and in one of kind "sure" both are the same.
+    High means that the "link" or the "node" has failed, or for a "choice" that the node is one of the pair.
+    A "sure" link cannot fail.
     """
 
     kind: str
     number: int
     children: NDArray[np.int32]
-    count: int
+    below: int
 
 
 def layers(
@@ -103,8 +104,8 @@ def kept(stream: Iterable[Layer], bytes_per_state: int, budget: Budget) -> list[
     found, states = [], 0
     for layer in stream:
         found.append(layer)
-        states += layer.count
-        budget.check_memory(states * bytes_per_state + layer.count * BYTES_PER_STATE, "keeping the diagram")
+        states += layer.below
+        budget.check_memory(states * bytes_per_state + layer.below * BYTES_PER_STATE, "keeping the diagram")
     return found
 
 

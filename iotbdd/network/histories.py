@@ -125,7 +125,7 @@ def run_batch(task: tuple[Plan, int, int, int, Budget]) -> Tally:
     batch.run(histories)
     rows = np.asarray(batch.log)[: batch.logged]
     distinct, which = np.unique(rows.view(f"V{rows.shape[1]}").ravel(), return_inverse=True)
-    log_time = np.bincount(which, np.asarray(batch.log_time)[: batch.logged], len(distinct))
+    log_time = np.bincount(which, np.asarray(batch.log_time)[: batch.logged], len(distinct)).astype(float)
     sums = [np.asarray(values) for values in (batch.downtime, batch.failures, batch.kinds, batch.state_time)]
     return Tally(
         sums[0], sums[1], sums[2], sums[3], distinct.view(np.uint8).reshape(-1, rows.shape[1]), log_time, graph.work

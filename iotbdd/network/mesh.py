@@ -141,6 +141,11 @@ def chances(network: Network, times: Floats) -> tuple[Floats, Floats]:
     return probabilities(failure_laws(network), times)
 
 
+def fallible(failed: Floats) -> list[int]:
+    """The elements that can have failed at some time asked for."""
+    return [number for number, can_fail in enumerate(failed.any(axis=1).tolist()) if can_fail]
+
+
 def is_timed(network: Network) -> bool:
     return any(element.failure and not element.failure._is_constant for element in network._elements.values())
 

@@ -100,10 +100,11 @@ class LoadSharing:
             each = {name: value.non_negative() for name, value in factor.entries()} if factor.is_mapping else None
             rows[frozenset(names)] = (names, factor.non_negative() if each is None else each)
         object.__setattr__(self, "table", tuple(rows.values()))
-        detour = Field(self.detour, root, "detour")
-        object.__setattr__(self, "detour", detour.number())
+        object.__setattr__(self, "detour", Field(self.detour, root, "detour").number())
         if self.detour < 1:
-            raise detour.error(f"detour is {self.detour:g}, but extra traffic cannot slow ageing. Give 1 or more.")
+            raise InputError(
+                f"it is {self.detour:g}, but traffic cannot slow ageing. Give 1 or more.", path=("detour",)
+            )
 
 
 Element = TypeVar("Element", Link, Node)
@@ -180,11 +181,8 @@ class Network(Displayed):
         for key in ("failure", "repair"):
             law = getattr(element, key)
             if law is not None and not isinstance(law, Law):
-                try:
-                    changes: dict[str, Any] = {key: as_law(law, self.time_unit)}
-                except InputError as error:
-                    error.path = (*path, key, *error.path)
-                    raise
+                place = Field(None, Field(None, Field(None, Field(None), path[0]), path[1]), key)
+                changes: dict[str, Any] = {key: place.checked(as_law, law, self.time_unit)}
                 element = replace(element, **changes)
         return element
 

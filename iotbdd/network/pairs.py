@@ -80,8 +80,8 @@ class _OneSearch:
         places = {node: place for place, node in enumerate(chosen)}
         self.met = np.sort(np.array([places[node] for node in mesh.terminals])[np.array(mesh.pairs)], axis=1).T
         # The pass up keeps a value for about every other state, and the pass down one for each first terminal.
-        self.widest = max(layer.count for layer in self.layers)
-        self.states = sum(layer.count for layer in self.layers)
+        self.widest = max(layer.below for layer in self.layers)
+        self.states = sum(layer.below for layer in self.layers)
 
     def _element(self, layer: Layer) -> int:
         return layer.number + (len(self.mesh.ends) if layer.kind == "node" else 0)
@@ -93,7 +93,7 @@ class _OneSearch:
 
     def _upwards(self, failed: Floats, working: Floats, sink: int) -> Iterator[tuple[Layer, Floats]]:
         """Each layer, last first, with how many pairs are expected to end in the sink from each state below it."""
-        below = np.zeros((self.layers[-1].count, failed.shape[1]))
+        below = np.zeros((self.layers[-1].below, failed.shape[1]))
         below[sink] = 1
         for layer in reversed(self.layers):
             self.budget.check_time(_DOING)
@@ -136,7 +136,7 @@ class _OneSearch:
         for first in range(0, count - 1, at_once):
             for layer in self.layers[resume : choices[first]]:
                 low, high = self._weights(layer, failed, working)
-                common = spread(layer.children, common, low.copy(), high * (layer.kind != "choice"), layer.count)
+                common = spread(layer.children, common, low.copy(), high * (layer.kind != "choice"), layer.below)
             resume, second, firsts = choices[first], first, np.arange(first, min(first + at_once, count))
             mass = np.tile(common, len(firsts))
             for layer in self.layers[resume : choices[-1] + 1]:
@@ -150,7 +150,7 @@ class _OneSearch:
                     low, second = 1 - high, second + 1
                 else:
                     low, high = np.tile(self._weights(layer, failed, working), len(firsts))
-                mass = spread(layer.children, mass, low, high, layer.count)
+                mass = spread(layer.children, mass, low, high, layer.below)
         return table
 
     def importance(self, failed: Floats, working: Floats) -> Floats:
@@ -165,7 +165,7 @@ class _OneSearch:
                 decided.append(self._element(layer))
                 found[:, self._element(layer)] = np.array([high, low, np.maximum(high - low, 0)]) @ mass[:, 0]
             early = mass[CUT_EARLY, 0] * (layer.kind == "choice")
-            mass = spread(layer.children, mass, *self._weights(layer, failed, working), layer.count)
+            mass = spread(layer.children, mass, *self._weights(layer, failed, working), layer.below)
             mass[CUT] += early
         unused = np.setdiff1d(np.arange(len(failed)), decided)
         found[:2, unused] = mass[CUT, 0]

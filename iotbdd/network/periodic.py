@@ -124,4 +124,4 @@ def _interpolate(phases: Floats, values: Floats) -> tuple[Floats, Floats, Floats
             "the samples crowd into too little of the period to be interpolated. Spread them, or give fewer.",
             path=("times",),
         )
-    return harmonics, shifts, np.linalg.solve(basis, values)
+    return harmonics.astype(float), shifts, np.linalg.solve(basis, values)

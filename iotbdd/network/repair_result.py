@@ -103,8 +103,8 @@ class Availability(Result):
             rows = [(*self.pairs[at], *share) for at in order for share in self.shares[at]]
             tables.append(Table("shares", "Cut sets", (*ends, *Share._fields), rows))
         if self.states is not None and self.transitions is not None:
-            rows = [(number, *state) for number, state in enumerate(self.states)]
-            tables.append(Table("states", f"{len(rows)} states", ("state", *State._fields), rows))
+            states = [(number, *state) for number, state in enumerate(self.states)]
+            tables.append(Table("states", f"{len(states)} states", ("state", *State._fields), states))
             tables.append(
                 Table("transitions", f"{len(self.transitions)} transitions", Transition._fields, self.transitions)
             )
@@ -113,8 +113,8 @@ class Availability(Result):
         return [*tables, Table("over_time", title, (f"time ({self.time_unit})", *heads), rows_of(self.times, *worst))]
 
     def _json(self) -> dict[str, Any]:
-        keys = ("availability", "unavailability", "error", "intensity", "intensity_error")
-        keys += ("mean_unavailability", "mean_error", "mean_intensity", "mean_intensity_error")
+        keys = ["availability", "unavailability", "error", "intensity", "intensity_error"]
+        keys += ["mean_unavailability", "mean_error", "mean_intensity", "mean_intensity_error"]
         each = {key: getattr(self, key) for key in keys}
         if self.shares is not None:
             each["cut_sets"] = [[share._asdict() for share in shares] for shares in self.shares]

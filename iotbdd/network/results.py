@@ -4,14 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from iotbdd.bdd.cutsets import CutSets, count_in_words
 from iotbdd.core.results import Curve, Floats, Importance, Result, Table, in_words
-
-if TYPE_CHECKING:
-    from iotbdd.bdd.cutsets import CutSets
 
 ROUNDING = 1e-12  # allowed for in an exact result, as a share of it
 _MOST_NAMED = 4
@@ -100,7 +98,7 @@ class Connectivity(Result):
         if self.importance is not None:
             tables.append(self.importance._table("Importance, weakest first"))
         if self.cut_sets is not None:
-            title = f"The most likely of {self.cut_sets!r}"
+            title = f"The most likely of {count_in_words(self.cut_sets.count)} minimal cut sets"
             tables.append(Table("cut_sets", title, ("events", "probability"), self.cut_sets.most_likely()))
         if self.paths is not None:
             title = f"{len(self.paths):,} paths, in a tree of {self.branches:,} branches"

@@ -11,8 +11,9 @@ from iotbdd.core.limits import Budget, Limits
 from iotbdd.core.quantities import as_times, probability
 from iotbdd.core.sampling import AIMED_HALF_WIDTH, check_seed
 from iotbdd.network import pair_simulation, pairs
-from iotbdd.network.connectivity import exact_importance, or_else_sampled, sampled_importance
-from iotbdd.network.mesh import Mesh, chances, events_of, is_timed
+from iotbdd.network.connectivity import or_else_sampled
+from iotbdd.network.importance import exact_importance, sampled_importance
+from iotbdd.network.mesh import Mesh, chances, events_of, fallible, is_timed
 from iotbdd.network.model import Network
 from iotbdd.network.results import ROUNDING, Survivability
 
@@ -59,7 +60,9 @@ def survivability(
     fields: dict[str, Any] = {}
     if method != "simulate":
         with or_else_sampled(method, budget, notes, "The pairs were"):
-            solved = pairs.compile_pairs(mesh, events, budget, columns=1 if method == "auto" else None)
+            solved = pairs.compile_pairs(
+                mesh, events if importance else fallible(failed), budget, columns=1 if method == "auto" else None
+            )
             apart, joined = (values[:, 0] for values in solved.apart(failed, working))
             if importance:
                 measures = solved.importance(failed[:, 0], working[:, 0])

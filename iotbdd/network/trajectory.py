@@ -19,8 +19,8 @@ from iotbdd.network.mesh import Mesh, distances
 MOST_PATHS = 10_000
 NEGLIGIBLE = 1e-16  # an undecided share that is lost in the rounding of the other two
 _MOST_STEPS = 1_000_000
-_MOST_WORK = 300_000_000
-_WORK_PER_SECOND = 3e7
+_MOST_WORK = 1e9
+_WORK_PER_SECOND = 1e8
 
 
 @dataclass(frozen=True)
@@ -98,18 +98,18 @@ def path_tree(mesh: Mesh, budget: Budget) -> PathTree:
     return PathTree(paths, complete, np.array(element, dtype=np.int32), np.array(skip, dtype=np.int32))
 
 
-def shares(
-    mesh: Mesh, tree: PathTree, failed: Floats, working: Floats, tolerance: float, budget: Budget
-) -> tuple[float, float, float]:
-    """The delivered, lost and undecided shares. Ever lighter packets are followed, until the bounds are close."""
-    graph, found = Graph(mesh), (0.0, 0.0, 1.0)
-    chances = np.ascontiguousarray(failed), np.ascontiguousarray(working)
-    for smallest in (10.0**-digits for digits in itertools.count(1)):
-        most_work = int(min(_MOST_WORK, 3 * _MOST_WORK - graph.work, max(budget.seconds_left, 0) * _WORK_PER_SECOND))
-        closer = send(graph, tree.element, tree.skip, *chances, tree.complete, smallest, most_work)
-        if closer is None:
-            break
-        found = closer
-        if found[2] <= max(2 * tolerance * found[1], NEGLIGIBLE * min(found[:2])) or not smallest:
-            break
+def shares(mesh: Mesh, tree: PathTree, failed: Floats, working: Floats, tolerance: float, budget: Budget) -> Floats:
+    """Rows of the delivered, lost and undecided shares. Ever lighter packets are followed, until the bounds meet."""
+    graph, columns = Graph(mesh), failed.shape[1]
+    found = np.repeat([[0.0], [0.0], [1.0]], columns, axis=1)
+    for column in range(columns):
+        chances = failed[:, column].copy(), working[:, column].copy()
+        until = graph.work + min(_MOST_WORK / columns, budget.seconds_left * _WORK_PER_SECOND / (columns - column))
+        for smallest in (10.0**-digits for digits in itertools.count(1)):
+            closer = send(graph, tree.element, tree.skip, *chances, tree.complete, smallest, int(until - graph.work))
+            if closer is None:
+                break
+            delivered, lost, undecided = found[:, column] = closer
+            if undecided <= max(2 * tolerance * lost, NEGLIGIBLE * min(delivered, lost)) or not smallest:
+                break
     return found

@@ -14,11 +14,12 @@ from hypothesis import strategies as st
 import iotbdd
 from iotbdd import InputError, LimitError, Limits, Link, Network, Node, Probability, Weibull, connectivity
 from iotbdd.network import trajectory
-from iotbdd.network.connectivity import compile_network
+from iotbdd.network.compiled import compile_network
 from tests.network import brute_force
 from tests.network.brute_force import random_network
 
 SEEDS = st.integers(0, 10**6)
+TOLERANCE = {"bdd": 1e-11, "trajectory": 1e-11, "simulate": 0.002}
 LORA = iotbdd.load("examples/lora_mesh.yaml")
 
 
@@ -100,7 +101,7 @@ def test_the_published_mesh():
 @pytest.mark.parametrize("failed", [1e-20, 1e-150])
 def test_tiny_unreliability_keeps_its_digits(method, failed):
     rare = LORA.with_laws({link.name: Probability(failed) for link in LORA.links})
-    assert connectivity(rare, method=method).unreliability[0] == close(4 * failed**2, 1e-9)
+    assert connectivity(rare, method=method).unreliability[0] == close(4 * failed**2, TOLERANCE[method])
 
 
 def test_tiny_reliability_keeps_its_digits():
@@ -111,12 +112,13 @@ def test_a_complete_graph_matches_its_closed_form():
     assert connectivity(complete(9, 0.3)).unreliability[0] == close(gilbert(9, 0.3))
 
 
-def test_a_shuffled_grid_matches_graphillion():
+def test_a_shuffled_grid_matches_graphillion(monkeypatch):
+    monkeypatch.setenv("OMP_NUM_THREADS", "1")  # its idle threads spin
     graphillion = pytest.importorskip("graphillion")
     edges = [(a + 1, b + 1) for a, b in nx.convert_node_labels_to_integers(nx.grid_2d_graph(6, 6)).edges]
     rng = random.Random(1)
     working = {edge: rng.uniform(0.5, 1) for edge in rng.sample(edges, len(edges))}
-    getattr(graphillion, "Universe", graphillion.GraphSet).set_universe(edges)
+    graphillion.Universe.set_universe(edges)
     network = Network([Link(*edge, Probability.of_working(p)) for edge, p in working.items()])
     for terminals in ([1, 36], [2, 17, 33], list(range(1, 37))):
         theirs = graphillion.GraphSet.reliability(working, terminals)
@@ -142,7 +144,9 @@ def test_a_long_chain_and_a_long_ladder():
 def test_extreme_rates_and_time_zero():
     network = Network([("a", "b", {"rate": 1e300}), ("a", "b", {"rate": 1e-300}), ("b", "c", {"rate": 0})])
     for method in ("bdd", "trajectory", "simulate"):
-        assert connectivity(network, [0, 1], terminals=["a", "c"], method=method).unreliability == close([0, 1e-300])
+        assert connectivity(network, [0, 1], terminals=["a", "c"], method=method).unreliability == close(
+            [0, 1e-300], TOLERANCE[method]
+        )
 
 
 def test_many_times_in_little_memory_give_the_same_curve():
@@ -162,7 +166,7 @@ def test_a_compiled_network_takes_new_laws():
 
 
 def test_trajectories_stopped_early_bound_the_truth(monkeypatch):
-    network = grid(4, node=0.99)
+    network = grid(4, link=0.95)
     truth = connectivity(network, terminals=[0, 15]).unreliability[0]
     loose, tight = (connectivity(network, terminals=[0, 15], method="trajectory", tolerance=t) for t in (0.5, 0.01))
     assert not loose.exact

@@ -1,0 +1,27 @@
+"""The importance of links and nodes, from what the engines give for every element."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from iotbdd.core.results import Floats, Importance, importance_from
+from iotbdd.network.mesh import Mesh
+
+
+def sampled_importance(
+    mesh: Mesh, events: Sequence[int], failed: Floats, unreliability: float, birnbaum: Floats, error: Floats
+) -> Importance:
+    gain = np.minimum(failed * birnbaum, unreliability)[events]
+    removed, birnbaum, names = unreliability - gain, birnbaum[events], [mesh.names[event] for event in events]
+    extras = {"birnbaum": birnbaum, "gain": gain, "birnbaum_error": error[events]}
+    return importance_from(names, failed[events], unreliability, np.minimum(removed + birnbaum, 1), removed, **extras)
+
+
+def exact_importance(
+    mesh: Mesh, events: Sequence[int], failed: Floats, unreliability: float, forced_removed_birnbaum: Floats
+) -> Importance:
+    forced, removed, birnbaum = forced_removed_birnbaum[:, events]
+    names, gain = [mesh.names[event] for event in events], failed[events] * birnbaum
+    return importance_from(names, failed[events], unreliability, forced, removed, birnbaum=birnbaum, gain=gain)
