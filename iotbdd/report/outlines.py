@@ -98,7 +98,7 @@ def of_system(system: System, event_shares: Shares | None) -> Outline:
         if name in kept and (levels[parent] <= _MOST_LEVELS or name == weakest):
             shape = "square" if name in gateways else "round"
             is_distant = parents[name] is not None and parents[name] not in rows
-            box = Box(label(name), percent(shares.get(name, 0.0)), shape, shares.get(name), parent, is_distant)
+            box = Box(label(name, 28), percent(shares.get(name, 0.0)), shape, shares.get(name), parent, is_distant)
             rows[name] = above[name] = row = outline.add(box)
             levels[row] = levels[parent] + 1
         else:
@@ -106,7 +106,7 @@ def of_system(system: System, event_shares: Shares | None) -> Outline:
     for parent, names in hidden.items():
         share = max((shares[name] for name in names if name in shares), default=None)
         if len(names) == 1:
-            rows[names[0]] = outline.add(Box(label(names[0]), percent(share or 0.0), "round", share, parent))
+            rows[names[0]] = outline.add(Box(label(names[0], 28), percent(share or 0.0), "round", share, parent))
         else:
             outline.add(Box(f"{len(names):,} more devices", "", "group", share, parent))
     pairs = {

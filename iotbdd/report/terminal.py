@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 import sys
 import time
 from collections.abc import Iterator
@@ -71,6 +72,12 @@ def print_result(result: Result) -> None:
 
     # A fixed, generous width: a number is never cut or folded to fit a narrow window.
     console = Console(markup=False, highlight=False, emoji=False, width=160)
+    with console.capture() as captured:  # rich would take a closed pipe for a failure, and exit with 1
+        _render(result, console)
+    print(re.sub(r" +\n", "\n", captured.get()), end="")
+
+
+def _render(result: Result, console: Any) -> None:
     console.print(printable(result.summary()), style="bold", soft_wrap=True)
     for table in result._tables():
         if not table.rows:

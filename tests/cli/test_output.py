@@ -1,4 +1,5 @@
 import csv
+import os
 import subprocess
 import sys
 from importlib.resources import files
@@ -64,6 +65,14 @@ def test_bad_targets(command, tmp_path):
     (model := tmp_path / "m.yaml").write_text(HOME.read_text())
     assert "also an input" in command("analyze", model, "--report", model, "--force").err
     assert ".png or .svg" in command("analyze", model, "--plot", tmp_path / "u.pdf").err
+
+
+def test_a_closed_pipe_is_no_failure():
+    reader, writer = os.pipe()
+    os.close(reader)
+    run = subprocess.run([sys.executable, "-m", "iotbdd", "analyze", str(HOME)], stdout=writer, stderr=subprocess.PIPE)
+    os.close(writer)
+    assert (run.returncode, run.stderr) == (0, b"")
 
 
 def test_drawing_libraries_load_only_when_needed():

@@ -93,8 +93,8 @@ class Log:
         """Count an event, or return False if it is none. One of the wrong shape raises, and changes nothing."""
         if "end_device_ids" in message:
             format, ids = THINGS_STACK, message["end_device_ids"]
-            name = _required(ids["device_id"])
-            application = as_text((ids.get("application_ids") or _NOTHING).get("application_id"))
+            name = _required(ids["device_id"]).lower()  # the server allows only lower case
+            application = as_text((ids.get("application_ids") or _NOTHING).get("application_id")).strip().lower()
             address = f"{application}/{name}" if application else name
             heard = (message.get("uplink_message") or _NOTHING).get("rx_metadata") or ()
             receptions = [_things_stack_reception(one) for one in heard]

@@ -34,6 +34,7 @@ class Damage:
     count: int = 0
     places: list[str] = field(default_factory=list)
     cut_short: list[str] = field(default_factory=list)
+    first_fault: str = ""  # of the last file
 
     def add(self, line: int, file: str = "") -> None:
         self.count += 1
@@ -76,7 +77,7 @@ class _Scanner:
         self.text = ""
         self.at = 0
         self.ended = False
-        self.first_key = ""
+        self.first_key = self.first_fault = ""
         self._line = 1
         self._counted = 0
 
@@ -124,6 +125,9 @@ class _Scanner:
                     if not self.ended and (error.pos > len(self.text) - 16 or error.msg.startswith("Unterminated")):
                         self.extend()
                         continue
+                    if not self.first_fault:
+                        line = self.line + self.text.count("\n", self.at, error.pos)
+                        self.first_fault = f"on line {line} ({error.msg.removesuffix(' at')})"
                 except (ValueError, RecursionError):
                     pass  # an integer of thousands of digits, or nesting that no export has
             yield found
@@ -163,3 +167,4 @@ def read_messages(path: FilePath, take: Callable[[dict[str, Any]], bool], damage
         for message in scanner.objects():
             if message is None or not take(message):
                 damage.add(scanner.line, label)
+        damage.first_fault = scanner.first_fault

@@ -102,6 +102,8 @@ def survey_exports(paths: Sequence[FilePath], least_lqi: float, least_share: flo
         if found.maps + found.log.formats.total() == before:
             broken = damage.count + len(damage.cut_short) > damaged_before
             why = " It is not JSON, or is damaged or cut short." if broken else ""
+            if damage.first_fault:
+                why = f" Its JSON is damaged or cut short {damage.first_fault}."
             raise InputError(f"no Zigbee map or LoRaWAN uplink was found.{why} {KNOWN_FORMATS}", file=os.fspath(path))
     if found.mesh is not None and found.log.formats:
         raise InputError("a Zigbee map and LoRaWAN uplinks are mixed. Import each on its own.")

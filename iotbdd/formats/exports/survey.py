@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import unicodedata
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -46,7 +47,7 @@ def as_text(value: Any) -> str:
 
 
 def _clean(text: str) -> str:
-    text = text[:_LONGEST_PART].replace("\0", "\ufffd")
+    text = unicodedata.normalize("NFC", text[:_LONGEST_PART]).strip("\0").replace("\0", "\ufffd")
     try:
         data = text.encode("utf-8", "surrogateescape")
     except UnicodeError:

@@ -77,6 +77,12 @@ def test_zha(tmp_path, wrap):
     assert (imported.format, wiring(imported)) == ("zha", WIRING)
 
 
+def test_a_damaged_map_names_its_line(tmp_path):
+    text = json.dumps(MAP, indent=1).replace('"plug"', "plug")
+    with pytest.raises(InputError, match="damaged or cut short on line 10 "):
+        import_system(saved(tmp_path, text))
+
+
 def test_weak_links_can_be_dropped(tmp_path):
     assert wiring(import_system(saved(tmp_path, MAP), least_lqi=31)) == {"hub": set(), "plug": {"hub"}}
 
