@@ -11,7 +11,18 @@ from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
 from libc.stdlib cimport calloc, free, malloc, realloc
 from libc.string cimport memset
 
+cdef extern from *:
+    """
+    #ifdef __GNUC__
+    #define prefetch(address) __builtin_prefetch(address)
+    #else
+    #define prefetch(address)
+    #endif
+    """
+    void prefetch(const void* address) noexcept nogil
+
 cdef enum:
+    AHEAD = 12  # how many items early to fetch what a very wide level will need
     UNKNOWN = 2
     FIRST = 3
 
@@ -37,8 +48,16 @@ cdef struct Slot:
     float mass
 
 
+cdef inline uint64_t key_of(int32_t first, int32_t second) noexcept nogil:
+    return <uint64_t> first << 32 | <uint32_t> second
+
+
+cdef inline uint64_t home(uint64_t key, int shift) noexcept nogil:
+    return key * 0x9E3779B97F4A7C15ULL >> shift
+
+
 cdef inline int64_t find(Slot* slots, int shift, uint64_t key) noexcept nogil:
-    cdef uint64_t at = key * 0x9E3779B97F4A7C15ULL >> shift, mask = ~(<uint64_t> 0) >> shift
+    cdef uint64_t at = home(key, shift), mask = ~(<uint64_t> 0) >> shift
     while slots[at].key != key and slots[at].key != 0:
         at = (at + 1) & mask
     return at
@@ -198,12 +217,17 @@ cdef class Conjoiner:
         if self.least_mass > 0:
             for index in range(bucket.size):
                 request = bucket.requests[index]
-                key = <uint64_t> request.first << 32 | <uint32_t> request.second
+                key = key_of(request.first, request.second)
                 slot = &self.slots[find(self.slots, shift, key)]
                 slot.key, slot.mass = key, slot.mass + request.mass
         for index in range(bucket.size):
+            if index + AHEAD < bucket.size:
+                request = bucket.requests[index + AHEAD]
+                prefetch(&self.slots[home(key_of(request.first, request.second), shift)])
+                prefetch(&firsts[request.first])
+                prefetch(&seconds[request.second])
             request = bucket.requests[index]
-            key = <uint64_t> request.first << 32 | <uint32_t> request.second
+            key = key_of(request.first, request.second)
             slot = &self.slots[find(self.slots, shift, key)]
             if slot.number == 0:
                 slot.key, slot.number, mass = key, UNKNOWN, slot.mass
@@ -229,7 +253,7 @@ cdef class Conjoiner:
         return True
 
     cdef int32_t reduce(self, Node* nodes) noexcept nogil:
-        """Write the reduced nodes, and give their number; 0 if there is no memory. A pair's first edge takes its node."""
+        """Write the reduced nodes, and count them; 0 if there is no memory. A pair's first edge becomes its node."""
         cdef int32_t* edges = self.edges
         cdef int32_t level, low, high, size = FIRST
         cdef int64_t pair
@@ -243,15 +267,18 @@ cdef class Conjoiner:
             if shift == 0:
                 return 0
             for pair in range(self.starts[level], self.starts[level + 1]):
-                low, high = edges[2 * edges[2 * pair]], edges[2 * edges[2 * pair + 1]]
+                edges[2 * pair], edges[2 * pair + 1] = edges[2 * edges[2 * pair]], edges[2 * edges[2 * pair + 1]]
+            for pair in range(self.starts[level], self.starts[level + 1]):
+                if pair + AHEAD < self.pairs:
+                    prefetch(&self.slots[home(key_of(edges[2 * (pair + AHEAD)], edges[2 * (pair + AHEAD) + 1]), shift)])
+                low, high = edges[2 * pair], edges[2 * pair + 1]
                 if low != high:
-                    key = <uint64_t> low << 32 | <uint32_t> high
+                    key = key_of(low, high)
                     slot = &self.slots[find(self.slots, shift, key)]
                     if slot.key == 0:
                         slot.key, slot.number, nodes[size] = key, size, Node(level, low, high)
                         size += 1
-                    low = slot.number
-                edges[2 * pair] = low
+                    edges[2 * pair] = slot.number
         return size
 
     def begin(self, Function first not None, bint first_negated, Function second not None, bint second_negated):

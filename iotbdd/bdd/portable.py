@@ -48,7 +48,7 @@ class PortableBuilder:
         try:
             for step, _ in enumerate(self._steps):
                 poll()
-                if not self._is_cudd or step % 64 == 0:  # CUDD counts by walking its tables
+                if not self._is_cudd or step < 64 or step % 64 == 0:  # CUDD counts by walking its tables
                     held = len(self._bdd)
                     self.work += self._node_work * (1 + max(held - self.nodes_held, 0))
                     self.nodes_held = held

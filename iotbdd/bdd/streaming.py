@@ -42,24 +42,24 @@ def _at_least(threshold: int, operands: Sequence[_Signed], false: Function) -> _
     return counts[threshold]
 
 
+def _signed(done: list[_Signed | None], literal: int) -> _Signed:
+    kept = done[literal >> 1]
+    assert kept is not None
+    return kept[0], kept[1] ^ (literal & 1)
+
+
 def _all_gates(program: Program, done: list[_Signed | None], held: list[int]) -> _Steps:
     """Append each gate's function to `done`, dropping each once it is no longer needed. `held[0]` counts the nodes."""
-
-    def signed(literal: int) -> _Signed:
-        function, negated = done[literal >> 1]  # type: ignore[misc]
-        return function, negated ^ (literal & 1)
-
-    (output,) = program.outputs
-    uses = Counter([0, output >> 1, *(literal >> 1 for _, inputs in program.gates for literal in inputs)])
+    uses = Counter([literal >> 1 for _, inputs in [*program.gates, (0, [0, *program.outputs])] for literal in inputs])
     for threshold, inputs in program.gates:
-        operands = [signed(literal) for literal in inputs]
+        operands = [_signed(done, literal) for literal in inputs]
         if threshold == len(inputs):
             made = yield from _all_of(operands)
         elif threshold == 1:
             none, negated = yield from _all_of([(function, negated ^ 1) for function, negated in operands])
             made = none, negated ^ 1
         else:
-            made = yield from _at_least(threshold, operands, signed(0)[0])
+            made = yield from _at_least(threshold, operands, _signed(done, 0)[0])
         done.append(made)
         held[0] += made[0].size
         for literal, (function, _) in zip(inputs, operands, strict=True):
@@ -67,11 +67,11 @@ def _all_gates(program: Program, done: list[_Signed | None], held: list[int]) ->
             if not uses[literal >> 1]:
                 done[literal >> 1] = None
                 held[0] -= function.size
-    return signed(output)
+    return _signed(done, program.outputs[0])
 
 
 class StreamBuilder:
-    """See `Builder`. It takes a program with one output, and never reorders.
+    """See `Builder`. It never reorders, and exports only the program's first output.
 
     Given `chances` (P(false) and P(true) of each variable), it drops the parts that are less likely than `least_mass`.
     The outcome is then no diagram to export, but it has `chances` of its own.
@@ -85,7 +85,7 @@ class StreamBuilder:
         chances: Floats | None = None,
         least_mass: float = 0.0,
     ) -> None:
-        self._order = list(program.order)
+        self._order = np.array(program.order, dtype=np.intp)
         self._limits = memory, node_limit
         count = len(self._order)
         by_level = np.zeros((count, 2)) if chances is None else chances[self._order]
@@ -138,10 +138,10 @@ class StreamBuilder:
     def export(self) -> Exported:
         assert self._outcome is not None
         var, low, high, root = self._outcome[0].export(self._outcome[1])
-        return var, low, high, [root], self._order
+        return var, low, high, [root], self._order.tolist()
 
-    def chances(self, given: Floats) -> tuple[float, float, float]:
-        """P(false), P(true) and P(unknown) of the output, from the same three for each variable."""
-        assert self._outcome is not None
-        false, true, unknown = self._outcome[0].chances(np.ascontiguousarray(given[self._order]))
-        return (true, false, unknown) if self._outcome[1] else (false, true, unknown)
+    def chances(self, literal: int, given: Floats) -> tuple[float, float, float]:
+        """P(false), P(true) and P(unknown) of one of the outputs, from the same three for each variable."""
+        function, negated = _signed(self._done, literal)
+        false, true, unknown = function.chances(np.ascontiguousarray(given[self._order]))
+        return (true, false, unknown) if negated else (false, true, unknown)

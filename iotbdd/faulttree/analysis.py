@@ -165,7 +165,7 @@ class CompiledTree:
             found["uncertainty"] = sample_uncertainty(
                 diagram, tree.uncertainty, point, last, request.samples, request.seed, request.executor, budget
             )
-        notes = ()
+        notes: tuple[str, ...] = ()
         if request.cut_sets and self._negated:
             notes = ("The tree has negations: each cut set fails the top while all other events work, not always.",)
         return TreeAnalysis(
@@ -196,7 +196,7 @@ def compile_tree(
     """Build the tree's diagrams once, for many analyses. The options are those of `analyze_tree`."""
     _check_method(method)
     circuit = tree._circuit()
-    diagram = compile_modules(plan(circuit), tree._events_under_top(), reorder, Budget(limits))
+    diagram = compile_modules(plan(circuit), tree._events_under_top(), reorder, Budget(limits), compact=True)
     return CompiledTree(tree, diagram, circuit.negated_events())
 
 
@@ -253,7 +253,7 @@ def analyze_tree(
         exact_budget = Budget(Limits(max(_SHARE_FOR_EXACT * budget.seconds_left, 1e-9), budget.memory))
         exact_budget.seconds = budget.seconds  # for its message
     try:
-        diagram = compile_modules(modules, events, reorder, exact_budget)
+        diagram = compile_modules(modules, events, reorder, exact_budget, compact=not request.is_plain or len(at) > 100)
     except LimitError as error:
         if not request.is_plain:
             raise LimitError(f"{error.message} Or ask for the unreliability alone, which can be bounded.") from None

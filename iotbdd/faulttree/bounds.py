@@ -24,11 +24,27 @@ from iotbdd.faulttree.compiler import is_easy
 from iotbdd.faulttree.modules import Module
 from iotbdd.faulttree.ordering import HEURISTICS
 
-MOST_WORK = 1_000_000_000  # unless the user sets a time limit
+MOST_WORK = 700_000_000  # unless the user sets a time limit
 
 _THRESHOLDS = 10.0 ** -np.arange(1, 37)  # the kernel's masses are 32-bit floats
 _WORK_TO_COMPARE_ORDERS = 5_000_000
 _CLOSE_ENOUGH = 1e-9
+
+
+def _conjuncts(module: Module) -> tuple[int, ...]:
+    """The inputs of the module's last gate, if that is an AND."""
+    k, inputs = module.gates[-1] if module.gates else (0, ())
+    return inputs if k == len(inputs) else ()
+
+
+def _chances(builder: StreamBuilder, module: Module, leaves: Floats) -> tuple[float, float, float]:
+    """Boole's inequality narrows the unknown: an AND is false no more often than all its inputs' chances add up to."""
+    false, true, unknown = builder.chances(module.top & ~1, leaves)
+    if unknown and (inputs := _conjuncts(module)):
+        most = sum(part[0] + part[2] for part in (builder.chances(literal, leaves) for literal in inputs))
+        if most < min(false + unknown, 0.5):
+            true, unknown = 1 - most, max(most - false, 0.0)
+    return (true, false, unknown) if module.top & 1 else (false, true, unknown)
 
 
 class _Bounder:
@@ -55,7 +71,7 @@ class _Bounder:
         work = 0.0
         for module in self.modules:
             given = self._leaf_chances(module, chances)
-            program = Program(heuristic(module), module.gates, [module.top])
+            program = Program(heuristic(module), module.gates, [module.top, *_conjuncts(module)])
             least_mass = 0.0 if is_easy(module) else threshold
             builder = StreamBuilder(program, self.budget.memory * 3 // 5, math.inf, given[..., :2].mean(0), least_mass)
             try:
@@ -66,7 +82,7 @@ class _Bounder:
             chances.append(np.empty((len(self.times), 3)))
             for column, leaves in enumerate(given):
                 self.poll()
-                chances[-1][column] = builder.chances(leaves)
+                chances[-1][column] = _chances(builder, module, leaves)
         rounding = 4 * sys.float_info.epsilon * sum(len(module.leaves) + 1 for module in self.modules)
         _, true, unknown = chances[-1].T
         return true * (1 - rounding), (true + unknown) * (1 + rounding), work

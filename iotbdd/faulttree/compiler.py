@@ -23,6 +23,7 @@ from iotbdd.faulttree.simplify import REWRITES, simplify
 REORDERINGS = ("auto", "on", "off")
 SHORTCUTS = (*REWRITES, "modules")
 
+_MANY_EVENTS = 1_000
 _SMALL_MODULE = 12  # leaves; no order can do much harm
 
 
@@ -65,6 +66,7 @@ def compile_circuit(
     order: Sequence[str] | None = None,
     reorder: str = "auto",
     node_limit: int | None = None,
+    work_limit: float | None = None,
     budget: Budget | None = None,
     counters: Counter[str] | None = None,
 ) -> Diagram:
@@ -83,7 +85,7 @@ def compile_circuit(
     Raises
     ------
     LimitError
-        Past `node_limit` live nodes, or past the budget.
+        Past `node_limit` live nodes, past `work_limit` (see `Builder.work`), or past the budget.
     """
     check_choice(reorder, REORDERINGS, "setting of reorder")
     plain = whole(circuit)
@@ -97,10 +99,14 @@ def compile_circuit(
         programs = _programs(_over(whole(simplify(circuit)), slots), range(len(slots)))
         if reorder == "off":
             return _rivals(programs[:1], sifting=False)
-        return _rivals(programs if order else programs[1:], sifting=True)
+        # Streaming copies its operands, which is quadratic in a long chain of gates.
+        sharing = [Entrant(programs[1], "dd", 1 / 4)] if len(slots) > _MANY_EVENTS else []
+        return sharing + _rivals(programs if order else programs[1:], sifting=True)
 
     opener = _opener(lambda: Program(range(len(slots)), first.gates, [first.top]), reorder)
-    var, low, high, roots, final = race(opener, rivals, budget or Budget(), node_limit or math.inf, counters)
+    var, low, high, roots, final = race(
+        opener, rivals, budget or Budget(), node_limit=node_limit or math.inf, work_limit=work_limit, counters=counters
+    )
     names = list(map(str, slots))
     return Diagram(tuple([names[index] for index in final]), var, low, high, roots[0])
 
@@ -125,11 +131,11 @@ def _batches(modules: list[Module]) -> Iterator[list[Module]]:
     yield batch
 
 
-def _build(batch: list[Module], reorder: str, budget: Budget) -> Exported:
+def _build(batch: list[Module], reorder: str, budget: Budget, compact: bool) -> Exported:
     if not is_easy(batch[0]):
         programs = _programs(batch[0])
         rivals = [] if reorder == "on" else _rivals(programs, sifting=reorder == "auto")
-        return race(_opener(programs[0], reorder), lambda: rivals, budget)
+        return race(_opener(programs[0], reorder), lambda: rivals, budget, compact=compact)
     count, first = sum(len(module.leaves) for module in batch), 1
     gates: Gates = []
     outputs = []
@@ -141,7 +147,9 @@ def _build(batch: list[Module], reorder: str, budget: Budget) -> Exported:
     return race(Entrant(lambda: Program(range(count), gates, outputs), "dd"), list, budget)
 
 
-def compile_modules(modules: list[Module], events: Sequence[str], reorder: str, budget: Budget) -> ModularDiagram:
+def compile_modules(
+    modules: list[Module], events: Sequence[str], reorder: str, budget: Budget, compact: bool = False
+) -> ModularDiagram:
     """One diagram per module, over `events`, which must include every event of the modules."""
     check_choice(reorder, REORDERINGS, "setting of reorder")
     rows = {event: row for row, event in enumerate(events)}
@@ -151,7 +159,7 @@ def compile_modules(modules: list[Module], events: Sequence[str], reorder: str, 
     roots: list[int] = []
     shift = 0
     for batch in _batches(modules):
-        var, low, high, outputs, order = _build(batch, reorder, budget)
+        var, low, high, outputs, order = _build(batch, reorder, budget, compact)
         part = np.stack([var[2:], low[2:], high[2:]])
         part[0] += len(source)
         np.add(part[1:], shift, out=part[1:], where=part[1:] > 1)

@@ -89,7 +89,7 @@ def latent_risk(
         missions = np.arange(first, min(first + size, cycle))
         failed, working, hazards = np.empty((3, len(laws), len(missions)))
         for interval, rows in groups.items():
-            own = [laws[row] for row in rows]
+            own = [laws[row] for row in rows.tolist()]
             ages = np.array([mission]) if interval == 1 else (missions % interval + 1) * mission
             failed[rows], working[rows] = probabilities(own, ages)
             hazards[rows] = cumulative_hazards(own, ages)

@@ -42,7 +42,7 @@ def _dates(nodes: Gates, top: int) -> tuple[list[int], list[int], list[int]]:
 def _find_heads(nodes: Gates, used: list[int]) -> list[int]:
     """The gates that head modules, inner ones first. Independent inputs of an AND get a new gate, added to `nodes`."""
     first, left, last = _dates(nodes, used[-1])
-    earliest, latest, heads = first.copy(), last.copy(), []
+    earliest, latest, heads = first.copy(), last.copy(), list[int]()
     for node in used:
         k, inputs = nodes[node]
         if not k:

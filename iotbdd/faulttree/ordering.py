@@ -50,7 +50,7 @@ def _depth_first(module: Module, inputs: list[list[int]], rank: Callable[[int], 
         if slot not in seen:
             seen.add(slot)
             if inputs[slot]:
-                stack += reversed(sorted(inputs[slot], key=rank))
+                stack += sorted(inputs[slot], key=rank)[::-1]
             else:
                 order.append(slot - 1)
     return _completed(order, module)

@@ -38,7 +38,7 @@ class TreeAnalysis(Analysis):
         sentences = [super().summary()]
         if self.latent is not None:
             sentences.append(
-                f"That is the first mission. With latent failures the mean per mission is {in_words(self.latent.mean)}, "
+                f"That is for the first mission. With latent failures the mean is {in_words(self.latent.mean)}, "
                 f"and the worst is {self.latent.worst:.6g}."
             )
         if self.cut_sets is not None:

@@ -158,7 +158,7 @@ def _grouped(circuit: Circuit) -> Circuit:
         if not k:
             handles[node] = new.event(circuit.names[node])
             continue
-        alone, together = [], dict[int, list[int]]()
+        alone, together = list[int](), dict[int, list[int]]()
         for handle in inputs:
             place = together.setdefault(group_of[handle], []) if handle in group_of else alone
             place.append(handles[handle >> 1] ^ (handle & 1))

@@ -260,8 +260,8 @@ class FaultTree(Displayed):
                 events[label] = data["law"]
             else:
                 raise InputError(
-                    f"the node {quoted(label)} must be a gate, with the attribute 'kind' and edges to its inputs, or an "
-                    "event, with the attribute 'law' and no edge that leaves it."
+                    f"the node {quoted(label)} must be a gate, with the attribute 'kind' and edges to its inputs, "
+                    "or an event, with the attribute 'law' and no edge that leaves it."
                 )
         top = graph.graph.get("top") if top is None else top
         name, time_unit = graph.graph.get("name", ""), graph.graph.get("time_unit", "h")

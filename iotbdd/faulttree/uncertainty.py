@@ -43,7 +43,7 @@ class UncertainRates:
                 raise InputError("only a constant rate or probability can be uncertain. Change its law.", path=path)
             if not hasattr(distribution, "dist") or np.ndim(distribution.support()) != 1:
                 raise InputError(
-                    f"expected a frozen scipy distribution, such as lognorm(0.5, scale=1e-4), not {quoted(distribution)}.",
+                    f"{quoted(distribution)} is not a frozen scipy distribution, such as lognorm(0.5, scale=1e-4).",
                     path=path,
                 )
             if not distribution.support()[0] >= 0:
