@@ -57,7 +57,7 @@ def failure_share(Graph graph not None, const double[::1] failed, int samples, u
 
 
 def find_cuts(Graph graph not None, const double[::1] failed, long long most_work, int most_samples, uint64_t seed):
-    """Draw states, and shrink each that fails to a minimal cut set. Return the set of them, as sorted tuples."""
+    """Draw states, and shrink each that fails to a cut set, minimal if work allows. Return them as sorted tuples."""
     cdef int32_t[::1] cut = np.zeros(graph.elements, dtype=np.int32)
     cdef uint8_t[::1] listed = np.zeros(graph.elements, dtype=np.uint8)
     cdef int count, index, other, size
@@ -79,7 +79,7 @@ def find_cuts(Graph graph not None, const double[::1] failed, long long most_wor
                 graph.down[cut[other]] = True
             for index in range(count):
                 graph.down[cut[index]] = False
-                if graph.connected():
+                if graph.work > until + 100 * most_work or graph.connected():
                     graph.down[cut[index]], cut[size] = True, cut[index]
                     size += 1
             with gil:

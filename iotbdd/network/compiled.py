@@ -22,6 +22,8 @@ from iotbdd.network.model import Network
 from iotbdd.network.reach import circuit_diagram, element_order, suits_circuit
 from iotbdd.network.results import ROUNDING, Connectivity
 
+_STATES_PER_NODE = 20  # the frontier makes this many states for the work of one node in dd
+
 
 def diagram_of(mesh: Mesh, events: Sequence[int], budget: Budget, node_limit: int | None = None) -> Diagram:
     if mesh.why_apart:
@@ -29,7 +31,9 @@ def diagram_of(mesh: Mesh, events: Sequence[int], budget: Budget, node_limit: in
         return Diagram(tuple(mesh.names[event] for event in events), var, sinks, sinks, root=1)
     if mesh.is_plain:
         try:
-            return exact.frontier_diagram(mesh, events, budget, 5 * node_limit if node_limit else math.inf)
+            return exact.frontier_diagram(
+                mesh, events, budget, _STATES_PER_NODE * node_limit if node_limit else math.inf
+            )
         except TooWide:
             if not suits_circuit(mesh, events):
                 raise

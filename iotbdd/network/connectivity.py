@@ -31,7 +31,7 @@ METHODS = ("auto", "bdd", "trajectory", "simulate")
 
 # Where `auto` turns to simulation: each is about a minute's work, or less.
 _AUTO_STATES = 3e9
-_AUTO_NODES = 10_000_000
+_AUTO_NODES = 3_000_000
 _STATES_PER_SECOND = 2e7
 
 

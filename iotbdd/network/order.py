@@ -9,6 +9,7 @@ import numpy as np
 
 from iotbdd.core.limits import Budget
 from iotbdd.network._order import beam_order
+from iotbdd.network.bundles import Bundles
 from iotbdd.network.mesh import Ends
 
 GROWTH = 3.5  # about how many times more states each further node on the frontier brings
@@ -54,7 +55,12 @@ def _links_along(nodes: Sequence[int], incident: dict[int, list[tuple[int, int]]
 
 
 def _order_component(
-    nodes: list[int], incident: dict[int, list[tuple[int, int]]], ends: Sequence[Ends], marked: set[int], budget: Budget
+    nodes: list[int],
+    incident: dict[int, list[tuple[int, int]]],
+    ends: Sequence[Ends],
+    marked: set[int],
+    budget: Budget,
+    weight: float,
 ) -> list[int]:
     best = _links_along(nodes, incident)
     if len(nodes) <= 5:
@@ -77,22 +83,21 @@ def _order_component(
             for links in (forwards, forwards[::-1]):
                 if (cost := _cost(ends, links, marked)) < least:
                     best, least = links, cost
-            if least < 2000 * len(nodes):
+            if weight * least < 2000 * len(nodes):
                 return best
         beam *= 4
         # Search on only while that takes much less than the work that it may save.
-        if beam > _WIDEST_BEAM or least > _HOPELESS * beam or 2000 * beam * len(nodes) > min(least, 2e9):
+        if beam > _WIDEST_BEAM or least > _HOPELESS * beam or 2000 * beam * len(nodes) > min(weight * least, 2e9):
             return best
 
 
-def link_order(ends: Sequence[Ends], links: Sequence[int], terminals: Collection[int], budget: Budget) -> list[int]:
-    """These links, without loops, one component after another."""
-    incident: dict[int, list[tuple[int, int]]] = {}
-    for link in links:
-        a, b = ends[link]
-        if a != b:
-            incident.setdefault(a, []).append((b, link))
-            incident.setdefault(b, []).append((a, link))
+def link_order(
+    ends: Sequence[Ends], links: Sequence[int], terminals: Collection[int], budget: Budget, weight: float = 1.0
+) -> list[int]:
+    """These links, without loops, one component after another. `weight` says how many times dearer a state is."""
+    bundles = Bundles(ends, links)
+    core_ends = [bundle.ends for bundle in bundles.all]
+    incident = {node: list(near.items()) for node, near in bundles.near.items() if near}
     order: list[int] = []
     seen: set[int] = set()
     for start in incident:
@@ -100,9 +105,10 @@ def link_order(ends: Sequence[Ends], links: Sequence[int], terminals: Collection
             nodes = [start]
             seen.add(start)
             for node in nodes:
-                fresh = [other for other in dict.fromkeys(other for other, _ in incident[node]) if other not in seen]
+                fresh = [other for other, _ in incident[node] if other not in seen]
                 seen.update(fresh)
                 nodes += fresh
             marked = {node for node in nodes if node in terminals}
-            order += _order_component(nodes, incident, ends, marked if len(marked) < len(nodes) else set(), budget)
-    return order
+            marked = marked if len(marked) < len(nodes) else set()
+            order += _order_component(nodes, incident, core_ends, marked, budget, weight)
+    return bundles.unpacked(order)

@@ -63,7 +63,7 @@ class _OneSearch:
 
     def __init__(self, mesh: Mesh, events: set[int], budget: Budget, most_states: float) -> None:
         self.mesh, self.budget, first_node = mesh, budget, len(mesh.ends)
-        order = link_order(mesh.ends, range(first_node), (), budget)
+        order = link_order(mesh.ends, range(first_node), (), budget, weight=len(mesh.terminals))
         # A terminal with no link is met on a loop of its own.
         alone = set(mesh.terminals).difference(*(mesh.ends[link] for link in order))
         ends = [*mesh.ends, *((node, node) for node in sorted(alone))]

@@ -24,7 +24,11 @@ def suits_circuit(mesh: Mesh, events: Collection[int]) -> bool:
 def element_order(mesh: Mesh, budget: Budget) -> list[int]:
     """The links in the frontier's order, each node before its first link."""
     order: dict[int, None] = {}
-    for link in link_order(mesh.ends, range(len(mesh.ends)), mesh.terminals, budget):
+    links = link_order(mesh.ends, range(len(mesh.ends)), mesh.terminals, budget, weight=100)
+    # Diagrams are built from the source outwards, which is several times quicker with the source near the top.
+    if not any(mesh.terminals[0] in mesh.ends[link] for link in links[: len(links) // 2]):
+        links.reverse()
+    for link in links:
         order |= dict.fromkeys([*(len(mesh.ends) + node for node in mesh.ends[link]), link])
     return list(order | dict.fromkeys(range(len(mesh.names))))
 
@@ -58,9 +62,9 @@ class _Builder:
             raise LimitError(f"{_DOING} would take too long.")
 
     def too_far(self, source: int, limit: int) -> int:
-        """Some terminal is more than `limit` hops from the source."""
+        """Some later terminal is more than `limit` hops from the source."""
         circuit = self.circuit
-        targets = [node for node in self.mesh.terminals if node != source]
+        targets = self.mesh.terminals[self.mesh.terminals.index(source) + 1 :]
         ahead, behind = distances(self.into, targets), distances(self.out, [source])
         useful = [node for node in behind if node != source and node in ahead]
         cut = {source: self.node_down[source]}
@@ -95,6 +99,8 @@ class _Builder:
                 if end in useful:
                     add_way(start, end, self.down[link])
         others = [node for node in nodes if node in useful and node != source]
+        if len(targets) == 1:  # kept to the end, it needs nothing substituted back
+            others.sort(key=lambda node: node not in targets)
         for node in reversed(others):
             self._check()
             for start in cut[node]:
