@@ -7,11 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 from iotbdd.cli.output import add_output, assignments, check_outputs, check_targets, show
 from iotbdd.cli.shared import add_limits, add_time, limits_of, times_of
-from iotbdd.core.errors import InputError
+from iotbdd.core.errors import InputError, IotbddError
+from iotbdd.core.limits import Budget, Limits
 from iotbdd.core.quantities import split_times
 
 if TYPE_CHECKING:
     from iotbdd.markov.automaton import Automaton
+
+_FEW_STATES = 20_000
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
@@ -58,13 +61,27 @@ def run(options: argparse.Namespace) -> None:
         _analyze(model, options)
 
 
+def _masks_are_cheap(model: Automaton) -> bool:
+    """A report ranks the masks, but must not fail or wait for them."""
+    from iotbdd.markov.masks import find_masks
+    from iotbdd.markov.study import Study
+
+    try:
+        study = Study(model, 0, _FEW_STATES, Budget(Limits(seconds=5)))
+        study.refuse_fixed_deadline("masks")
+        find_masks(study.full_space, study.times, study.budget)
+    except IotbddError:
+        return False
+    return True
+
+
 def _analyze(model: Automaton, options: argparse.Namespace) -> None:
     from iotbdd.formats.files import save
     from iotbdd.formats.prism import export_prism
     from iotbdd.markov.analysis import analyze_markov
 
     caps: dict[str, Any] = {"max_states": options.max_states, "limits": limits_of(options)}
-    masks = options.masks or bool(options.fault_tree)
+    masks = bool(options.masks or options.fault_tree or (options.report and _masks_are_cheap(model)))
     result = analyze_markov(model, times_of(options), masks=masks, steady_state=options.steady_state, **caps)
     if options.prism:
         export_prism(model, options.prism, overwrite=options.force, **caps)

@@ -11,6 +11,7 @@ from iotbdd.core.limits import Budget, Limits
 from iotbdd.formats.text import FilePath, check_writable, write_file
 from iotbdd.markov.analysis import check_automaton
 from iotbdd.markov.automaton import Automaton
+from iotbdd.markov.chain import Chain, Indices
 from iotbdd.markov.space import StateSpace
 from iotbdd.markov.study import Study
 
@@ -22,10 +23,9 @@ def prism_paths(path: FilePath) -> list[str]:
     return [f"{stem}.tra", f"{stem}.sta", f"{stem}.lab"]
 
 
-def _transitions(space: StateSpace, budget: Budget) -> bytes:
+def _transitions(chain: Chain, budget: Budget) -> bytes:
     from scipy.sparse import diags_array
 
-    chain = space.chain
     # PRISM wants a transition out of every state. A loop changes nothing in continuous time.
     matrix = (chain.outgoing.to_scipy() + diags_array((chain.exit_rates == 0).astype(float))).tocoo()
     matrix.sum_duplicates()
@@ -37,19 +37,19 @@ def _transitions(space: StateSpace, budget: Budget) -> bytes:
     return b"".join(parts)
 
 
-def _states(space: StateSpace) -> str:
-    lines = (f"{number}:({','.join(map(str, state.tolist()))})\n" for number, state in enumerate(space.states))
+def _states(space: StateSpace, order: Indices) -> str:
+    lines = (f"{number}:({','.join(map(str, state.tolist()))})\n" for number, state in enumerate(space.states[order]))
     return f"({','.join(space.model.state)})\n" + "".join(lines)
 
 
-def _labels(space: StateSpace) -> str:
+def _labels(space: StateSpace, order: Indices) -> str:
     labels = {
         "init": space.chain.initial > 0,
         "deadlock": space.chain.exit_rates == 0,
         "accident": space.accident,
         "pre_accident": space.hazards > 0,
     }
-    flags = np.array(list(labels.values())).T
+    flags = np.array(list(labels.values())).T[order]
     lines = [" ".join(f'{number}="{name}"' for number, name in enumerate(labels))]
     for state in np.flatnonzero(flags.any(axis=1)).tolist():
         lines.append(f"{state}: {' '.join(map(str, flags[state].nonzero()[0].tolist()))}")
@@ -77,5 +77,8 @@ def export_prism(
     if np.count_nonzero(space.chain.initial) > 1:
         message = "instant events make the first state random, which PRISM's format cannot say. Give them a rate."
         raise model._locate(LimitError(message))
-    for target, content in zip(paths, (_transitions(space, study.budget), _states(space), _labels(space)), strict=True):
+    order = np.lexsort(space.states.T[::-1]).astype(np.int32)  # PRISM numbers states by their variables' values
+    chain = space.chain.renumbered(np.argsort(order))
+    contents: list[str | bytes] = [_transitions(chain, study.budget), _states(space, order), _labels(space, order)]
+    for target, content in zip(paths, contents, strict=True):
         write_file(target, content, overwrite=overwrite)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from iotbdd.core.errors import InputError, IotbddError, warn
+from iotbdd.core.errors import InputError, IotbddError, LimitError, warn
 from iotbdd.core.limits import Budget, Limits
 from iotbdd.core.quantities import Times
 from iotbdd.core.results import Curve, Floats, Result, Table, in_words
@@ -39,7 +39,7 @@ class MarkovAnalysis(Result):
     safe, sound
         The probabilities of the other working states, with a failure and without.
     mttf
-        The mean time to the first accident; infinity if there may be none.
+        The mean time to the first accident; infinity if there may be none, and NaN if it is beyond a limit.
     state_counts
         How many states are sound, safe, critical and catastrophic.
     measures
@@ -90,6 +90,8 @@ class MarkovAnalysis(Result):
         )
         if self.mean_duration is not None:
             return f"{start} It ends after {self.mean_duration:,.6g} {self.time_unit} on average."
+        if math.isnan(self.mttf):
+            return start
         mean = f"{self.mttf:,.7g} {self.time_unit}" if math.isfinite(self.mttf) else "infinite"
         return f"{start} The mean time to an accident is {mean}."
 
@@ -192,9 +194,25 @@ def analyze_markov(
         raise
 
 
+def _mttf(study: Study) -> float:
+    """The MTTF, with a warning if it is not finite. One that is out of reach does not cost the other measures."""
+    try:
+        mttf = study.mttf
+    except LimitError as error:
+        study.budget.check_time("solving the chain")
+        warn(f"the MTTF is not computed, because {error.message}")
+        return math.nan
+    if math.isinf(mttf) and study.model._running is None:
+        if study.space.accident.any():
+            warn("the system can reach a state from which no accident follows, so the MTTF is infinite.")
+        else:
+            warn("no accident can be reached, so the MTTF is infinite. Check the accident condition and the guards.")
+    return mttf
+
+
 def _analysis(study: Study, masks: bool, steady_state: bool) -> MarkovAnalysis:
     model, notes = study.model, study.model._notes
-    extras: dict[str, Any] = {}
+    extras: dict[str, Any] = dict(study.safety)
     if masks:
         from iotbdd.markov.masks import find_masks
 
@@ -203,22 +221,17 @@ def _analysis(study: Study, masks: bool, steady_state: bool) -> MarkovAnalysis:
         extras |= zip(("masks", "fault_tree", "any_mask"), found, strict=True)
     if steady_state:
         extras["steady_state"] = study.steady_state
-    if extras or (model._measures and model._running is None):
+    if masks or steady_state or (model._measures and model._running is None):
         notes += ("Measures, masks and the steady state describe a system that carries on after an accident.",)
     if model._running is not None:
         extras["mean_duration"] = study.mean_duration
-    elif not study.space.accident.any():
-        warn("no accident can be reached, so the MTTF is infinite. Check the accident condition and the guards.")
-    elif math.isinf(study.mttf):
-        warn("the system can reach a state from which no accident follows, so the MTTF is infinite.")
     return MarkovAnalysis(
         times=study.times,
-        mttf=study.mttf,
+        mttf=_mttf(study),
         state_counts=dict(zip(CLASSES, np.bincount(study.space.classes, minlength=4).tolist(), strict=True)),
         measures=study.measures,
         time_unit=model.time_unit,
         name=model.name,
         notes=notes,
-        **study.safety,
         **extras,
     )

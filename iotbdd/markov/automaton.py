@@ -13,7 +13,7 @@ from iotbdd.core.errors import InputError, IotbddError, quoted, suggestion
 from iotbdd.core.fields import Field
 from iotbdd.core.quantities import check_name, parse_time_unit, whole_number
 from iotbdd.core.results import Displayed
-from iotbdd.markov.expressions import Expression, check_identifier, parse, read_expression
+from iotbdd.markov.expressions import Expression, Formula, as_written, check_identifier, parse, read_expression
 from iotbdd.markov.goals import Goals, read_goals
 from iotbdd.markov.program import constant_value
 
@@ -27,8 +27,6 @@ RESERVED = (
 
 _TIME = re.compile(r"[\d.,]+([eE][+-]?\d+)?\s*[A-Za-z]+")
 _ALWAYS = parse(True)
-
-Formula = float | str
 
 
 @dataclass(frozen=True)
@@ -105,19 +103,14 @@ def _read_event(entry: Field, number: int, variables: Collection[str], known: Co
 
 def _event_data(event: Event) -> dict[str, Any]:
     data: dict[str, Any] = {"name": event.name} | ({} if event.when == _ALWAYS else {"when": event.when.text})
-    data |= {"instant": True} if event.rate is None else {"rate": event.rate.text}
-    outcomes = [{"probability": each.probability.text, "set": _texts(each.updates)} for each in event.outcomes]
+    data |= {"instant": True} if event.rate is None else {"rate": event.rate.written}
+    outcomes = [{"probability": each.probability.written, "set": _texts(each.updates)} for each in event.outcomes]
     certain = len(outcomes) == 1 and event.outcomes[0].probability == _ALWAYS
     return data | ({"set": outcomes[0]["set"]} if certain else {"outcomes": outcomes})
 
 
-def _texts(expressions: Mapping[str, Expression]) -> dict[str, str]:
-    return {name: expression.text for name, expression in expressions.items()}
-
-
-def as_written(field: Field) -> Formula:
-    """A checked value in a form that any file can hold."""
-    return field.value if type(field.value) in (str, int, float, bool) else field.number()
+def _texts(expressions: Mapping[str, Expression]) -> dict[str, Formula]:
+    return {name: expression.written for name, expression in expressions.items()}
 
 
 class Automaton(Displayed):
@@ -246,7 +239,7 @@ class Automaton(Displayed):
         data["parameters"][name] = value
 
     def _body(self) -> dict[str, Any]:
-        data = {
+        data: dict[str, Any] = {
             "state": dict(self._given["state"]),
             "events": [_event_data(event) for event in self._events],
             "accident": self._accident.text,
@@ -257,8 +250,8 @@ class Automaton(Displayed):
     def _data(self) -> dict[str, Any]:
         """A fresh copy of the mappings and lists of the model's file."""
         head = {"name": self.name, "time_unit": self.time_unit, "parameters": dict(self._given["parameters"])}
-        tail = {"synthesis": self._goals and self._goals.data()}
-        return {key: value for key, value in head.items() if value} | self._body() | (tail if self._goals else {})
+        tail = {"synthesis": self._goals.data()} if self._goals else {}
+        return {key: value for key, value in head.items() if value} | self._body() | tail
 
     @classmethod
     def _from_data(cls, data: Mapping[str, Any]) -> Self:

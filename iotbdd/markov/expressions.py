@@ -29,10 +29,12 @@ _TOKEN = re.compile(
     r"|(?P<name>[^\W\d]\w*(?:\.\w+)*)|(?P<sign>[=!<>]=|\*\*|\S)"
 )
 _TIME = re.compile(r"(?<![\w.])[0-9]+\.?[0-9]*(?:[eE][+-]?[0-9]+)? ?(?:ms|s|min|h|d|w|y)\b")
+_PLAIN_NUMBER = re.compile(r"-?[0-9]+\.?[0-9]*([eE][+-]?[0-9]+)?")
 _LONE_NUMBER = re.compile(r"[+\-−]?[\d.,][\d.,'’_ \u00a0\u202f]*([eE][+-]?\d+)?\s?%?")
 
 # ("number", value, 0), ("name", name, 0), or an operator with the positions of its operands
 Node = tuple[str, Any, Any]
+Formula = float | str
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,10 @@ class Expression:
 
     text: str
     nodes: tuple[Node, ...]
+
+    @property
+    def written(self) -> Formula:
+        return as_written(Field(self.text))
 
     @property
     def names(self) -> list[str]:
@@ -180,6 +186,19 @@ def parse(source: object, known: Collection[str] | None = None, time_unit: str |
         if known is not None and name not in known:
             raise InputError(f"unknown name {quoted(name)} in {quoted(source)}. {suggestion(name, known)}")
     return expression
+
+
+def as_written(field: Field) -> Formula:
+    """A value as a file should hold it: a plain number as a number, and a formula or a time as its text."""
+    if not isinstance(field.value, str | bool):
+        field.number()
+    text = str(field.value).strip()
+    if text.lower() in _TRUTH:
+        return text.lower() == "true"
+    if _PLAIN_NUMBER.fullmatch(text):
+        number = field.checked(parse_number, text)
+        return int(number) if number.is_integer() and abs(number) < 1e15 else number
+    return text
 
 
 def read_expression(field: Field, known: Collection[str] | None = None, time_unit: str | None = None) -> Expression:

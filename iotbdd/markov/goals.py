@@ -8,32 +8,30 @@ from typing import Any
 
 from iotbdd.core.errors import LimitError
 from iotbdd.core.fields import Field
-from iotbdd.markov.expressions import COMPARISONS, Expression, read_expression
+from iotbdd.markov.expressions import COMPARISONS, Expression, Formula, as_written, read_expression
 
 GOAL_KEYS = ("vary", "variants", "require", "minimize", "maximize", "time")
 MOST_CANDIDATES = 100_000
 
 _WHOLE_RANGE = re.compile(r"\s*(-?\d{1,15})\s*\.\.\s*(-?\d{1,15})\s*")
 
-Value = float | str
-
 
 @dataclass(frozen=True)
 class Interval:
     """Every number between two ends, which may be times with units."""
 
-    low: Value
-    high: Value
+    low: Formula
+    high: Formula
 
 
 @dataclass(frozen=True)
 class Goals:
-    vary: dict[str, tuple[Value, ...] | Interval]
-    variants: dict[str, dict[str, Value]]
+    vary: dict[str, tuple[Formula, ...] | Interval]
+    variants: dict[str, dict[str, Formula]]
     require: tuple[Expression, ...]
     objective: Expression | None
     maximize: bool
-    time: Value | None
+    time: Formula | None
 
     def data(self) -> dict[str, Any]:
         data = {
@@ -49,22 +47,18 @@ class Goals:
         return {key: value for key, value in data.items() if value not in (None, {}, [])}
 
 
-def _value(field: Field) -> Value:
-    return field.value if type(field.value) in (str, int, bool) else field.number()
-
-
-def _options(field: Field) -> tuple[Value, ...] | Interval:
+def _options(field: Field) -> tuple[Formula, ...] | Interval:
     if field.is_mapping:
         ends = field.record(("from", "to"), required=("from", "to"))
-        return Interval(_value(ends["from"]), _value(ends["to"]))
+        return Interval(as_written(ends["from"]), as_written(ends["to"]))
     values = field.value
     if isinstance(values, str) and (match := _WHOLE_RANGE.fullmatch(values)):
         values = range(int(match[1]), int(match[2]) + 1)
-    if isinstance(values, range) or getattr(values, "ndim", 0):
+    if isinstance(values, range) or getattr(values, "ndim", False):
         values = list(values[: MOST_CANDIDATES + 1])
-    options = tuple(_value(item) for item in Field(values, field.parent, field.key).elements())
-    if len(options) > MOST_CANDIDATES:
+    if isinstance(values, list | tuple) and len(values) > MOST_CANDIDATES:
         raise LimitError(f"there are over {MOST_CANDIDATES:,} values. Give fewer, or an interval.", path=field.path)
+    options = tuple(as_written(item) for item in Field(values, field.parent, field.key).elements())
     if not options:
         raise field.error("no value is listed. Write [1, 2, 5], a range such as 1..5, or {from: 10, to: 500}.")
     return options
@@ -86,7 +80,7 @@ def read_goals(field: Field, time_unit: str) -> Goals:
     if sum(isinstance(options, Interval) for options in vary.values()) > 1:
         raise given["vary"].error("only one parameter can take an interval. List the values of the others.")
     variants = {
-        name: {key: _value(value) for key, value in entry.entries()}
+        name: {key: as_written(value) for key, value in entry.entries()}
         for name, entry in given.get("variants", nothing).entries()
     }
     for name, values in variants.items():
@@ -99,5 +93,5 @@ def read_goals(field: Field, time_unit: str) -> Goals:
         tuple(_condition(item, time_unit) for item in given.get("require", nothing).elements()),
         None if objective is None else read_expression(objective, None, time_unit),
         "maximize" in given,
-        _value(given["time"]) if "time" in given else None,
+        as_written(given["time"]) if "time" in given else None,
     )

@@ -161,7 +161,7 @@ class Minimiser:
                 self._check(len(common))
             cubes: list[Cube] = []
             for shared in common.values():
-                first = self._without_free({columns[0]: _bits((rows >= shared).all(axis=1))})
+                first = self._without_free({columns[0]: _bits(np.asarray((rows >= shared).all(axis=1)))})
                 cubes += [first | rest for rest in self._of_table(shared.reshape(table.shape[1:]), columns[1:], known)]
             known[key] = self._widest(cubes)
         return known[key]

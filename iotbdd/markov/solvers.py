@@ -87,7 +87,9 @@ def _transient(chain: Chain, times: Floats, rewards: Floats, budget: Budget) -> 
     least, found = min(walking, squaring, allowed), None
     if least > _LITTLE_WORK and jumps > 10 * _FEW_JUMPS:
         # Many chains settle long before the last time, and then the jumps stop early.
-        found = uniformized(chain, times, rewards, budget, min(least / 20, _FEW_JUMPS * work_per_jump(chain)))
+        found = uniformized(
+            chain, times, rewards, budget, min(least / 20, _LITTLE_WORK + _FEW_JUMPS * work_per_jump(chain))
+        )
         if found is None and 8 * (eliminator := Eliminator(chain, budget)).likely_work < least:
             found = extrapolated(eliminator, times, rewards, least)
     if found is None and squaring <= least:

@@ -154,6 +154,8 @@ class StateSpace:
         labels = [", ".join(map("{}={}".format, self.model.state, state)) for state in states]
         for label, state, kind in zip(labels, states, self.classes.tolist(), strict=False):
             graph.add_node(label, state=dict(zip(self.model.state, state, strict=True)), kind=CLASSES[kind])
-        moves = self.chain.outgoing.to_scipy()[: len(states), : len(states)].todok()
-        graph.add_weighted_edges_from(((labels[i], labels[j], float(rate)) for (i, j), rate in moves.items()), "rate")
+        moves = self.chain.outgoing.to_scipy()[: len(states), : len(states)].tocoo()
+        moves.sum_duplicates()
+        edges = zip(moves.row.tolist(), moves.col.tolist(), moves.data.tolist(), strict=True)
+        graph.add_weighted_edges_from(((labels[i], labels[j], rate) for i, j, rate in edges), "rate")
         return graph

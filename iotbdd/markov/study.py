@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -59,7 +60,7 @@ class Study:
     @cached_property
     def safety(self) -> dict[str, Floats]:
         """The probability of each class of state, the accident frequency, and the error of the first."""
-        classes = self._on_chain(self.space.classes + 1.0)
+        classes = self._on_chain(self.space.classes.astype(np.float64) + 1)
         rewards = {
             "accident": classes == 0,
             "pre_accident": classes == 3,
@@ -149,7 +150,11 @@ class Study:
     def steady_state(self) -> dict[str, float]:
         self.refuse_fixed_deadline("the steady state")
         space = self.full_space
-        rewards = {"accident": space.accident, "pre_accident": space.hazards > 0, "accident_frequency": space.hazards}
+        rewards: dict[str, Any] = {
+            "accident": space.accident,
+            "pre_accident": space.hazards > 0,
+            "accident_frequency": space.hazards,
+        }
         rewards |= dict(zip(self.model._measures, self._measure_rows(), strict=True))
         shares = steady_state(space.chain, self.budget)
         return {name: float(shares @ row) for name, row in rewards.items()}

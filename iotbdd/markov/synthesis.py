@@ -17,8 +17,8 @@ from iotbdd.core.progress import progress
 from iotbdd.core.quantities import Times
 from iotbdd.core.results import Result, Table
 from iotbdd.markov.analysis import check_automaton
-from iotbdd.markov.automaton import Automaton, Formula, read_constant, top_field
-from iotbdd.markov.expressions import Expression
+from iotbdd.markov.automaton import Automaton, read_constant, top_field
+from iotbdd.markov.expressions import Expression, Formula
 from iotbdd.markov.goals import MOST_CANDIDATES, Goals, Interval, read_goals
 from iotbdd.markov.program import constant_value
 from iotbdd.markov.study import Study
@@ -82,6 +82,8 @@ class Synthesis(Result):
         met = f"{sum(not each.unmet for each in self.candidates):,} of {total:,} candidates meet the requirements."
         if self.objective is None:
             return f"The first that will do is {self.best}. {met}"
+        if self.objective in self.best.parameters:
+            return f"The best is {self.best}. {met}"
         return f"The best is {self.best}, where {self.objective} is {self.best.objective:.6g}. {met}"
 
     def _tables(self) -> list[Table]:
@@ -262,9 +264,9 @@ def synthesize(
     best = None if candidates[0].unmet else candidates[0]
     return Synthesis(
         best=best,
-        model=best and model.with_parameters(best.parameters),
+        model=None if best is None else model.with_parameters(best.parameters),
         candidates=tuple(candidates),
-        objective=goals.objective and goals.objective.text,
+        objective=None if goals.objective is None else goals.objective.text,
         time=float(search.times[0]),
         time_unit=model.time_unit,
         name=model.name,

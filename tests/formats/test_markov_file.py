@@ -52,8 +52,10 @@ def test_commas_percentages_and_case(text):
 
 @pytest.mark.parametrize(
     ("text", "said"),
-    [(PAIR.replace("RATE", "lam"), "line 4: .*'loss', unknown name"), (PAIR.replace("RATE", "up - 3"), r"line 4: .*\(up=2\)"),
-     (PAIR.replace("accident", "acident"), "line 6: .*Did you mean 'accident'"), ("state: {a: 1}", "line 1: .*'events' is missing"),
+    [(PAIR.replace("RATE", "lam"), "line 4: .*'loss', unknown name"),
+     (PAIR.replace("RATE", "up - 3"), r"line 4: .*\(up=2\)"),
+     (PAIR.replace("accident", "acident"), "line 6: .*Did you mean 'accident'"),
+     ("state: {a: 1}", "line 1: .*'events' is missing"),
      ("majority:\n  modules: 3\n  failure_rate: -1", "line 3: .*0 or more"),
      ("majority: {}\nevents: []", "line 2: .*no place"), ("version: 2\nmajority: {}", "line 1: .*Upgrade")],
 )  # fmt: skip

@@ -9,9 +9,9 @@ def test_the_three_files(tmp_path):
     events = [{"rate": "up / 4", "set": {"up": "up - 1"}}, {"when": "up == 1", "rate": 0.5, "set": {"up": 0}}]
     model = Automaton({"up": 2, "other": -1}, events, "up == 0")
     export_prism(model, tmp_path / "pair.tra")
-    assert (tmp_path / "pair.tra").read_text() == "3 3\n0 1 0.5\n1 2 0.75\n2 2 1.0\n"
-    assert (tmp_path / "pair.sta").read_text() == "(up,other)\n0:(2,-1)\n1:(1,-1)\n2:(0,-1)\n"
-    labels = '0="init" 1="deadlock" 2="accident" 3="pre_accident"\n0: 0\n1: 3\n2: 1 2\n'
+    assert (tmp_path / "pair.tra").read_text() == "3 3\n0 0 1.0\n1 0 0.75\n2 1 0.5\n"
+    assert (tmp_path / "pair.sta").read_text() == "(up,other)\n0:(0,-1)\n1:(1,-1)\n2:(2,-1)\n"
+    labels = '0="init" 1="deadlock" 2="accident" 3="pre_accident"\n0: 1 2\n1: 3\n2: 0\n'
     assert (tmp_path / "pair.lab").read_text() == labels
     (tmp_path / "pair.tra").unlink()
     with pytest.raises(InputError, match="exists"):

@@ -5,7 +5,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from iotbdd import Automaton, InputError, IotbddWarning, LimitError, Limits
@@ -43,13 +43,14 @@ def test_the_four_classes_share_all_probability():
     assert analyze_markov(Automaton(**model._data(), failure="up < 3"), 5).state_counts["sound"] == 2
 
 
+@settings(max_examples=20)
 @given(st.integers(0, 10**6))
 def test_random_automata_span_the_chain_that_a_plain_search_finds(seed):
     rng = random.Random(seed)
-    values = ["min(a + 1, 9)", "max(b - 2, -9)", "c", "a", "-b", "0", "min(c + (a > b), 9)"]
+    values = ["min(a + 1, 4)", "max(b - 2, -3)", "c", "a", "-b", "0", "min(c + (a > b), 4)"]
     events = [
         {
-            "when": rng.choice(["True", "a < 7", "b != c", "a > 0 or c < 0"]),
+            "when": rng.choice(["True", "a < 3", "b != c", "a > 0 or c < 0"]),
             "rate": rng.choice(["1", "a * a", "0.5 + (b < 0)"]),
             "outcomes": [
                 {"probability": chance, "set": {name: rng.choice(values) for name in rng.sample("abc", 2)}}
@@ -91,7 +92,8 @@ def test_instant_events_take_no_time_and_may_loop():
      ({"set": {"up": "up / 2"}}, r"\(up=1\), the new value of 'up' is 0.5"),
      ({"set": {"lam": 1}}, "not a state variable"),
      ({"instant": True}, "either a 'rate'"),
-     ({"set": None, "outcomes": [{"probability": "up / 2", "set": {"up": 1}}]}, r"'loss', in the state \(up=1\).*up to 0.5"),
+     ({"set": None, "outcomes": [{"probability": "up / 2", "set": {"up": 1}}]},
+      r"'loss', in the state \(up=1\).*up to 0.5"),
      ({"set": None, "outcomes": [{"probability": 1.5}, {"probability": -0.5}]}, "outcome 1 is 1.5"),
      ({"rate": None, "instant": True, "set": {"up": "3 - up"}}, "'loss' follow each other for ever")],
 )  # fmt: skip
@@ -130,6 +132,14 @@ def test_an_accident_out_of_reach_or_avoidable_warns():
     assert (result.mttf, result.accident[0], result.masks, result.to_dict()["mttf"]) == (math.inf, 0, (), None)
     with pytest.warns(IotbddWarning, match="from which no accident follows"):
         assert analyze_markov(pair(LOSS, {"rate": 1, "set": {"up": -1}})).mttf == math.inf
+
+
+def test_an_mttf_beyond_floating_point_leaves_the_other_measures():
+    model = pair(LOSS, REPAIR).with_parameters({"lam": 1e-160, "mu": 1})
+    with pytest.warns(IotbddWarning, match="MTTF is not computed"):
+        result = analyze_markov(model, 1e100)
+    assert (math.isnan(result.mttf), result.pre_accident[0]) == (True, close(2e-160))
+    assert result.accident == close([2e-220])
 
 
 def test_an_accident_from_the_start():

@@ -191,8 +191,10 @@ def test_every_setting_is_a_parameter():
      (lambda: mttf(warm_spares=1), "warm_rate"), (lambda: mttf(modules=2.5), "whole number"),
      (lambda: mttf(modules="yes"), "unknown name"), (lambda: mttf(failure_rate="5h"), "operator is due"),
      (lambda: mttf(reconfigure=2), "true or false"), (lambda: mttf(cores_needed=2), "cores"),
-     (lambda: Maintenance(systems=2, failure_rate=1), "emergency_time"), (lambda: Maintenance(systems=2, period=0), "above 0"),
-     (lambda: Behaviour(steps={}), "no step"), (lambda: Behaviour(steps={"a": {"success": 1}}), "'duration' is missing"),
+     (lambda: Maintenance(systems=2, failure_rate=1), "emergency_time"),
+     (lambda: Maintenance(systems=2, period=0), "above 0"),
+     (lambda: Behaviour(steps={}), "no step"),
+     (lambda: Behaviour(steps={"a": {"success": 1}}), "'duration' is missing"),
      (lambda: Behaviour(steps=STEPS).with_parameters({"deadline.phases": 3}), "mean")],
 )  # fmt: skip
 def test_faulty_settings_say_the_fix(build, said):

@@ -73,7 +73,7 @@ def test_depth_needs_no_recursion():
 
 
 def test_random_text_is_evaluated_or_refused():
-    pieces = [*["x", "x", "1", "0", "2.5", "1e308", "(", ")", ",", "+", "-", "*", "/", "**", "<", "==", "and", "or", "not", "min(", "max", "%", ".", "'", "[", "é", "²", "٣", "5h"], " ", "\n"]
+    pieces = [*"xx10(),+-*/<%.'[é²٣ \n", "2.5", "1e308", "**", "==", "and", "or", "not", "min(", "max", "5h"]
     rng, evaluated = random.Random(0), 0
     for _ in range(6000):
         try:

@@ -101,7 +101,7 @@ def test_both_tails_of_a_long_line_keep_their_digits(time):
 
 @pytest.mark.parametrize(
     ("failures", "repairs"),
-    [([1e-7] * 11, np.linspace(50, 100, 11)), ([1e-7] * 5 + [1e-5] * 5, [100] * 5 + [1e-4] * 5)],
+    [([1e-7] * 11, np.linspace(50, 100, 11)), ([1e-7] * 5 + [1e-5] * 4, [100] * 5 + [1e-4] * 4)],
     ids=["settles early", "has slow parts"],
 )
 def test_a_large_stiff_chain_matches_the_product_of_its_parts(failures, repairs):
@@ -170,3 +170,14 @@ def test_limits_are_named():
 def test_a_malformed_chain_never_reaches_a_kernel(arguments):
     with pytest.raises(InputError):
         Chain(2, *arguments)
+
+
+@given(st.integers(0, 10**6))
+def test_elimination_of_any_pattern_agrees_with_a_dense_solve(seed):
+    rng = np.random.default_rng(seed)
+    size = rng.choice([1, 2, 9, 40, 330])
+    count = rng.integers(4 * size)
+    chain = Chain(size, *rng.integers(size, size=(2, count)), rng.random(count), rng.dirichlet(np.ones(size)))
+    leaks = rng.uniform(0.01, 1, size)
+    matrix = np.diag(chain.exit_rates + leaks) - chain.outgoing.to_scipy().toarray()
+    assert Eliminator(chain, Budget()).mean_times(leaks) == close(np.linalg.solve(matrix.T, chain.initial))

@@ -9,9 +9,10 @@ from types import MappingProxyType
 from typing import Any, ClassVar, NamedTuple, Self
 
 from iotbdd.core import quantities
-from iotbdd.core.errors import KeyPath, LimitError
+from iotbdd.core.errors import InputError, KeyPath, LimitError
 from iotbdd.core.fields import Field
-from iotbdd.markov.automaton import Automaton, Formula, as_written, read_constant, read_parameters, top_field
+from iotbdd.markov.automaton import Automaton, read_constant, read_parameters, top_field
+from iotbdd.markov.expressions import Formula, as_written
 
 LARGEST_COUNT = 1_000_000
 
@@ -78,7 +79,7 @@ class Settings:
         name = ".".join(str(key) for key in (path[1:] if self.path else path)).removesuffix(".mean")
         value = default
         if field is not None:
-            is_word = isinstance(field.value, str) and field.value.lower() in _FLAG_WORDS
+            is_word = check is _flag and isinstance(field.value, str) and field.value.lower() in _FLAG_WORDS
             unit = model.time_unit if timed else None
             value = field.flag() if is_word else read_constant(field, model._constants, unit)
             value = field.checked(check, float(value), name)
@@ -93,7 +94,7 @@ class Settings:
         return self._read((key,), self.given.get(key), 1.0, quantities.probability)
 
     def flag(self, key: str) -> bool:
-        return bool(self._read((key,), self.given.get(key), 0, lambda value, _: int(value != 0)))
+        return bool(self._read((key,), self.given.get(key), 0, _flag))
 
     def time(self, key: str, default: float = 0.0) -> Duration:
         """An exponential time."""
@@ -118,6 +119,12 @@ class Settings:
 
     def error(self, key: str, message: str) -> Exception:
         return self.given.get(key, self.field).error(message)
+
+
+def _flag(value: float, what: str) -> int:
+    if value not in (0, 1):
+        raise InputError(f"{what} is {value:g}, but it must be true or false.")
+    return int(value)
 
 
 def _counting_from(least: int) -> Callable[[float, str], float]:
@@ -154,7 +161,8 @@ class Built(Automaton, ABC):
         self._paths: dict[str, KeyPath] = {}
         self._values: dict[str, float] = {}
         # The events hold plain numbers, so the user's names cannot collide with the builder's variables.
-        Automaton.__init__(self, **self._build(top_field(self._KEY, settings)), **{**shared, "parameters": None})
+        arguments: dict[str, Any] = {**self._build(top_field(self._KEY, settings)), **shared, "parameters": None}
+        Automaton.__init__(self, **arguments)
         self._values |= own
         self._given["parameters"] = {name: as_written(entry) for name, entry in parameters.entries()}
 
@@ -196,5 +204,7 @@ def _put(settings: dict[Any, Any], path: KeyPath, value: Formula) -> None:
         settings[last] = value
     elif isinstance(settings.get(part), dict):
         settings[part][last] = value
+    elif last == "mean":
+        settings[part] = value
     else:
-        settings[part] = value if last == "mean" else {"mean": settings.get(part), "phases": value}
+        settings[part] = ({"mean": settings[part]} if part in settings else {}) | {"phases": value}

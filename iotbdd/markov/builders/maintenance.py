@@ -6,7 +6,7 @@ import math
 from typing import Any
 
 from iotbdd.core.fields import Field
-from iotbdd.markov.builders.base import Built, Duration, Settings, attempt, erlang, event
+from iotbdd.markov.builders.base import Built, Duration, Settings, Updates, attempt, erlang, event
 
 MAINTENANCE_KEYS = (
     "systems", "needed", "failure_rate", "latent_rate", "period", "backlog", "detection",
@@ -67,7 +67,7 @@ class Maintenance(Built):
 
 def _emergencies(settings: Settings) -> list[dict[str, Any]]:
     called = {"crew": _SWITCHING, "phase": 0}
-    mended = {"broken": "broken - 1", "crew": f"(broken > 1) * {_EMERGENCY}"}
+    mended: Updates = {"broken": "broken - 1", "crew": f"(broken > 1) * {_EMERGENCY}"}
     switching, repairing = settings.duration("switch_time"), settings.duration("emergency_time")
     return [
         event("the crew is called out", f"broken > 0 and crew < {_SWITCHING}", _INSTANT, called),
@@ -81,7 +81,7 @@ def _visits(settings: Settings, systems: int) -> list[dict[str, Any]]:
     period = settings.duration("period", math.inf, positive=True)
     backlog = settings.count("backlog", _BACKLOG, least=1)
     monitoring, repairing = settings.duration("monitoring_time"), settings.duration("repair_time")
-    ended = {"crew": _IDLE, "due": "due - 1"}
+    ended: Updates = {"crew": _IDLE, "due": "due - 1"}
     verdict = attempt(f"{settings.probability('detection')!r} * (latent / {systems})", {"crew": _REPAIRING}, ended)
     between = Duration(period.mean / systems, period.phases)
     return [
@@ -89,6 +89,6 @@ def _visits(settings: Settings, systems: int) -> list[dict[str, Any]]:
         event("a visit begins", f"due > 0 and crew == {_IDLE}", _INSTANT, {"crew": _MONITORING}),
         *erlang("monitoring ends", f"crew == {_MONITORING}", monitoring, "phase", *verdict),
         *erlang(
-            "a planned repair ends", f"crew == {_REPAIRING}", repairing, "phase", (1, ended | {"latent": "latent - 1"})
+            "a planned repair ends", f"crew == {_REPAIRING}", repairing, "phase", (1, {**ended, "latent": "latent - 1"})
         ),
     ]

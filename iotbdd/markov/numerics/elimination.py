@@ -50,7 +50,7 @@ class Eliminator:
         # Where most states can step back, the search for cycles would only confirm the width.
         if returning < chain.size:
             widest = np.bincount(depth[self._components == np.bincount(self._components).argmax()]).max()
-        return 2.0 * float(widest) ** 3 + 30.0 * len(chain.rates)
+        return 8.0 * float(widest) ** 3 + 30.0 * len(chain.rates)
 
     @cached_property
     def places(self) -> Indices:

@@ -12,6 +12,7 @@ from iotbdd.markov.chain import Chain
 from iotbdd.markov.numerics.uniformization import ROUNDING
 
 _TERMS = 16
+_ONE = 2.0**500  # probabilities are held this much larger, since those of one short step may underflow
 _FLOPS_PER_WORK = 25  # dense products run this much faster than sparse ones
 
 
@@ -29,7 +30,7 @@ def squaring_work(chain: Chain, times: Floats, budget: Budget) -> float:
 
 def _stochastic(rows: Floats) -> Floats:
     # Rounding must not create or lose probability, or each squaring would double the error.
-    rows /= rows.sum(axis=1, keepdims=True)
+    rows /= rows.sum(axis=1, keepdims=True) / _ONE
     return rows
 
 
@@ -48,15 +49,16 @@ def squared(chain: Chain, times: Floats, rewards: Floats, budget: Budget) -> tup
     jumps = np.diag(chain.exit_rates.max() - chain.exit_rates)
     np.add.at(jumps, (chain.sources, chain.targets), chain.rates)
     jumps *= step
-    vectors = _series(np.tile(chain.initial, (len(times), 1)), jumps, np.fmod(times, step)[:, None] / step)
-    matrix = _series(np.eye(chain.size), jumps, 1.0)
+    vectors = _series(np.tile(_ONE * chain.initial, (len(times), 1)), jumps, np.fmod(times, step)[:, None] / step)
+    matrix = _series(_ONE * np.eye(chain.size), jumps, 1.0)
     squarings = math.frexp(times.max())[1] - exponent
     for _ in range(squarings):
         budget.check_time("solving the chain")
         due = np.fmod(times, 2 * step) >= step  # the binary digit of each time
-        vectors[due] = vectors[due] @ matrix
+        vectors[due] = vectors[due] @ matrix / _ONE
         matrix, step = _stochastic(matrix @ matrix), 2 * step
-    values = rewards @ vectors.T
+    values = rewards @ (vectors.T / _ONE)
     # A value of exp(-x) moves by x times any relative change of the rates.
     sensitivity = chain.size - np.log(np.clip(values, 1e-308, 1))
-    return values, values * ROUNDING * (squarings + _TERMS) * sensitivity
+    underflow = np.exp2(np.minimum(np.log2(times) - exponent - 1074 - math.log2(_ONE / chain.size), 0))
+    return values, values * ROUNDING * (squarings + _TERMS) * sensitivity + np.outer(rewards.max(axis=1), underflow)

@@ -37,7 +37,7 @@ def _reach(mean: float) -> float:
 def _poisson(mean: float) -> tuple[int, Floats]:
     """The first count that matters, and the probabilities from there on."""
     mode, first = int(mean), max(0, int(mean - _reach(mean)))
-    down = np.cumprod(np.arange(mode, first, -1) / mean)[::-1] if mode else []
+    down = np.cumprod(np.arange(mode, first, -1) / mean)[::-1] if mode else np.zeros(0)
     up = np.cumprod(mean / np.arange(mode + 1, mean + _reach(mean)))
     weights = np.concatenate([down, [1.0], up])
     return first, weights / weights.sum()
@@ -82,7 +82,9 @@ class _Walk:
         self.jumps = 0
         self._earlier = (0, chain.initial)
 
-    def advance(self, count: int, budget: Budget) -> None:
+    def advance(self, budget: Budget) -> int:
+        """Make some more jumps, and say how many."""
+        count = 2 * math.ceil(min(_WORK_BETWEEN_CHECKS / work_per_jump(self.chain), 32 + self.jumps / 8) / 2)
         budget.check_time("solving the chain")
         if self.jumps + count > len(self.history):
             budget.check_memory(32.0 * (self.jumps + count) * len(self.rewards), "solving the chain")
@@ -90,6 +92,7 @@ class _Walk:
         part = self.history[self.jumps : self.jumps + count]
         self.jumper.jump(self.rewards, self.spans, self.vectors, part)
         self.jumps += count
+        return count
 
     def decay(self, last: float) -> _Decay | None:
         """The closed form of all further jumps, if it is proven to hold up to the `last`.
@@ -106,6 +109,9 @@ class _Walk:
         with np.errstate(all="ignore"):
             ratios = now[counted] / before[counted]
             drift = float(ratios.max() / ratios.min() - 1 + ROUNDING) / (self.jumps - then) if len(ratios) else 0.0
+        # A state too rare to compare could still feed an answer, over so many jumps.
+        if np.any(moving & ~counted & (now > 0)) and np.any(self.history[self.jumps - 1] < 1e-290 * last):
+            return None
         if drift and not drift * last <= _SETTLED:
             return None
         live = np.where(counted, now, 0.0)
@@ -122,7 +128,6 @@ def uniformized(
     walk, ceilings = _Walk(chain, rewards), rewards.max(axis=1)
     means = [min(walk.speed * time, 1e308) for time in times.tolist()]
     last = likely_jumps(chain, float(times.max()))
-    batch = 2 * math.ceil(min(_WORK_BETWEEN_CHECKS / work_per_jump(chain), last, 8192) / 2)
     values, errors = np.zeros((2, len(rewards), len(times)))
     decay = None
     with progress("Solving the chain", last) as advance:
@@ -131,8 +136,7 @@ def uniformized(
             while decay is None and walk.jumps <= mean:
                 if walk.jumps * work_per_jump(chain) > most_work:
                     return None
-                walk.advance(batch, budget)
-                advance(batch)
+                advance(walk.advance(budget))
                 decay = walk.decay(last)
             if decay is not None and mean - _reach(mean) > decay.since:
                 value, missing = decay.at_mean(mean), np.zeros(len(rewards))
@@ -142,13 +146,15 @@ def uniformized(
                     known = walk.history[first : min(walk.jumps, first + len(weights))]
                     if decay is not None:
                         known = np.concatenate(
-                            [known, decay.at_jumps(np.arange(len(known), len(weights)) + float(first))]
+                            [
+                                known,
+                                decay.at_jumps(np.arange(first + len(known), first + len(weights), dtype=np.float64)),
+                            ]
                         )
                     value, missing = weights[: len(known)] @ known, weights[len(known) :].sum() * ceilings
                     if np.all(missing <= _TRUNCATION * value):
                         break
-                    walk.advance(batch, budget)
-                    advance(batch)
+                    advance(walk.advance(budget))
             relative = 4 * ROUNDING * (min(walk.jumps, mean) + 50) + (decay.drift * mean if decay else 0.0)
             values[:, column], errors[:, column] = value, missing + relative * value
     return values, errors
