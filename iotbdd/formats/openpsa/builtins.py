@@ -86,7 +86,6 @@ def _tested(*arguments: Values) -> Tails:
         power = power @ power
         power /= power.sum(axis=-1, keepdims=True)  # or squaring would compound the rounding
     state = state @ testing(np.minimum(rest, duration)) @ running(np.maximum(rest - duration, 0.0))
-    state = np.where((time <= first)[..., None, None], untested, state)
-    state = state[..., 0, :]
+    state = np.asarray(np.where((time <= first)[..., None, None], untested, state))[..., 0, :]
     offline = (time > first) & (rest <= duration) & (duration > 0) & (available == 0)
     return np.where(offline, 1.0, state[..., 1] + state[..., 2]), np.where(offline, 0.0, state[..., 0])

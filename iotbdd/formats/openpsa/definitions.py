@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from iotbdd.core.errors import InputError, quoted, suggestion, warn
 from iotbdd.core.quantities import LONGEST_NAME
+from iotbdd.formats.openpsa.includes import ROOTS
 from iotbdd.formats.xml import Element
 
 _KINDS = {f"define-{kind}": kind for kind in ("gate", "basic-event", "house-event", "parameter", "ccf-group")}
@@ -49,6 +50,7 @@ class Names:
 
     def __init__(self) -> None:
         self.defined: dict[str, Definition] = {}
+        self.has_private = False
         self._by_path: dict[str, Definition] = {}
 
     def add(self, kind: str, element: Element, scope: str, private: bool) -> Definition:
@@ -58,6 +60,7 @@ class Names:
                 f"{quoted(name)} is over the limit of {LONGEST_NAME:,} characters with its scope. Shorten it."
             )
         path = scope + name
+        self.has_private |= private
         definition = Definition(kind, path if private else name, scope, element)
         if first := self.defined.get(definition.name) or self._by_path.get(path):
             place = f"{first.element.file}, line {first.element.line}"
@@ -89,7 +92,7 @@ class Definitions:
         self.title = ""
 
     def add_file(self, root: Element) -> None:
-        if root.tag != "opsa-mef":
+        if root.tag not in ROOTS:
             raise root.error(f"the root element is {quoted(root.tag)}, but that of an Open-PSA file is <opsa-mef>.")
         self.title = self.title or root.get("name") or ""
         stack = [(iter(root.children), "", False)]

@@ -39,6 +39,7 @@ class GateReader:
 
     def add_gate(self, owner: Definition) -> None:
         self._count = 0
+        public = {} if self._names.has_private else self._names.defined
         waiting = [(owner.name, only_child(owner.element, owner, "formula"))]
         while waiting:
             name, formula = waiting.pop()
@@ -47,7 +48,11 @@ class GateReader:
                 continue
             inputs = []
             for child in formula.children:
-                if child.tag in _REFERENCES:
+                # Most inputs are plain references to public names, which need no search of the scopes.
+                found = public.get(child.attributes.get("name", ""))
+                if found is not None and found.kind == child.tag != "member" and not child.children:
+                    inputs.append(found.name)
+                elif child.tag in _REFERENCES:
                     inputs.append(self._referred(child, owner))
                 else:
                     inputs.append(self._nested_name(owner))

@@ -10,10 +10,10 @@ from iotbdd.core.errors import LimitError, quoted
 from iotbdd.formats.text import LARGEST_FILE, FilePath, read_text
 from iotbdd.formats.xml import MOST_ELEMENTS, Element, parse_xml
 
+ROOTS = ("opsa-mef", "open-psa")
 DEEPEST_INCLUDE = 40
 MOST_INCLUDES = 2000
 
-_INCLUDE = re.compile("include", re.IGNORECASE)
 _STEP = re.compile(r"""(//?)(\*|[\w:-]+)(?:\[\s*(?:(\d{1,9})|@([\w-]+)\s*=\s*(?:'([^']*)'|"([^"]*)"))\s*])?""")
 
 
@@ -42,7 +42,7 @@ class _Joiner:
             )
         root = parse_xml(text, file, keep_text=False)
         real = os.path.realpath(file)
-        waiting = [root] if _INCLUDE.search(text) else []
+        waiting = [root] if "include" in text.lower() else []
         while waiting:
             parent = waiting.pop()
             children, parent.children = parent.children, []
@@ -74,7 +74,7 @@ class _Joiner:
         root = self.read(file, chain)
         pointer = include.get("xpointer")
         chosen = [root] if pointer is None else _selected(root, pointer.strip(), include)
-        return root.children if chosen == [root] and root.tag == "opsa-mef" else chosen
+        return root.children if chosen == [root] and root.tag in ROOTS else chosen
 
 
 def _selected(root: Element, pointer: str, include: Element) -> list[Element]:

@@ -15,7 +15,7 @@ from iotbdd.core.progress import progress
 from iotbdd.core.quantities import Times
 from iotbdd.core.results import Analysis, Importance, importance_from
 from iotbdd.markov.dynamic.chains import build_chain, order_matters
-from iotbdd.markov.dynamic.encoding import Encoder, phases_of, warn_of_woken_spares
+from iotbdd.markov.dynamic.encoding import Encoder, phases_of
 from iotbdd.markov.dynamic.graphs import inputs_first, inputs_of
 from iotbdd.markov.dynamic.joining import Joined, Solved
 from iotbdd.markov.dynamic.structure import Influence, Module, StaticRest
@@ -125,7 +125,7 @@ class _Solver:
         return below if few_more or count > _MOST_OUTCOMES else []
 
     def warn(self, model: Joined) -> None:
-        warn_of_woken_spares(self.influence)
+        self.influence.warn_of_corners()
         for solved, module in {solved: module for module, solved in reversed(model.parts)}.items():
             name, built = quoted(module.root), solved.built
             if built.broken_at_start:
@@ -161,7 +161,7 @@ def _importance(solver: _Solver, model: Joined, last: Floats, unreliability: flo
         for module, solved in model.parts:
             for name in module.members:
                 solver.budget.check_time("finding the importance")
-                changes = [{name: law} for law in (ALWAYS, NEVER)]
+                changes: list[dict[str, Law]] = [{name: law} for law in (ALWAYS, NEVER)]
                 if name in rows and len(module.observed) == 1 and len(solved.built.outcomes) == 2:
                     # The top is linear in the module's one output, so only the module is solved again.
                     high, low, slope = found[variable]

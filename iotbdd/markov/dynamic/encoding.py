@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from iotbdd.core.errors import LimitError, quoted, warn
+from iotbdd.core.errors import LimitError, quoted
 from iotbdd.core.laws import NEVER, Exponential, Floats, Law, Probability, Weibull
 from iotbdd.faulttree.tree import Gate
 from iotbdd.markov.dynamic.erlang import Erlang
@@ -207,17 +207,3 @@ def _check_guards(count: int) -> None:
         raise LimitError(
             f"the seq and mutex gates tie over {MOST_GUARDS:,} pairs, which is the limit. Use fewer inputs."
         )
-
-
-def warn_of_woken_spares(influence: Influence) -> None:
-    """Name the spares that are never dormant because a gate in service reads them too."""
-    gates = influence.gates
-    spares = [
-        child
-        for name in influence.relevant
-        if name in gates and gates[name].kind == "spare"
-        for child in gates[name].inputs[1:]
-    ]
-    for name in inputs_first(spares, lambda node: gates[node].inputs if node in gates else ()):
-        if name in influence.in_service and influence.tree.dormancy.get(name, 1) != 1:
-            warn(f"{quoted(name)} belongs to a spare, but a gate in service reads it too, so it is never dormant.")

@@ -7,6 +7,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
+from iotbdd.core.errors import quoted, warn
 from iotbdd.core.laws import Law, Probability
 from iotbdd.faulttree.tree import FaultTree, Gate
 from iotbdd.markov.dynamic.graphs import fresh, inputs_first, inputs_of, unrolled
@@ -45,6 +46,17 @@ class Influence:
 
     def dynamic_gates(self) -> list[str]:
         return [name for name in self.relevant if name in self.gates and self.gates[name].kind not in (*STATIC, "fdep")]
+
+    def warn_of_corners(self) -> None:
+        """Name the places where the rules may not do what the tree's author meant."""
+        gates = {name: self.gates[name] for name in self.relevant if name in self.gates}
+        spares = [child for gate in gates.values() if gate.kind == "spare" for child in gate.inputs[1:]]
+        for name in inputs_first(spares, inputs_of(gates)):
+            if name in self.in_service and self.tree.dormancy.get(name, 1) != 1:
+                warn(f"{quoted(name)} belongs to a spare, but a gate in service reads it too, so it is never dormant.")
+        for name in (child for gate in gates.values() if gate.kind == "seq" for child in gate.inputs[1:]):
+            if name in gates and gates[name].kind != "or":
+                warn(f"{quoted(name)} waits in a seq, but its events age: only the failure that completes it waits.")
 
     def components(self, seeds: Iterable[str]) -> list[list[str]]:
         """All that the seeds depend on, in groups that are independent of each other."""

@@ -186,6 +186,8 @@ def test_other_warnings():
         assert at_one(tree("t and x b; x spare a b", dormancy={"b": 0})) == close(F**2)
     with pytest.warns(IotbddWarning, match="'s' is a seq, so it counts for nothing"):
         tree("t and a b s; s seq a b")
+    with pytest.warns(IotbddWarning, match="'g' waits in a seq, but its events age"):
+        assert at_one(tree("t and g a; g and b c; s seq a g")) == close(0.19074314612407486)  # from Storm
 
 
 def test_limits():
