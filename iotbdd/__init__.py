@@ -11,7 +11,14 @@ from typing import Any
 __version__ = "0.1.0"
 
 _HOMES = {
-    "api": "analyze",
+    "api": "analyze compile",
+    "bdd.cutsets": "CutSet CutSets",
+    "bdd.diagram": "Diagram",
+    "competing.analysis": "CompiledSystem",
+    "competing.results": "States SystemAnalysis",
+    "competing.sequence": "sequence_probability",
+    "competing.structure": "fault_tree",
+    "studies": "Study study",
     "competing.system": "CommonCause Device Spread System",
     "competing.advice.adviser": "advise",
     "competing.advice.results": "Advice",
@@ -23,6 +30,16 @@ _HOMES = {
     "faulttree.tree": "FaultTree Gate",
     "formats.exports.importer": "Imported import_system",
     "formats.files": "load save",
+    "markov.dynamic.erlang": "Erlang",
+    "markov.dynamic.tree": "DynamicFaultTree",
+    "network.connectivity": "connectivity",
+    "network.load": "LoadBounds load_bounds",
+    "network.model": "Link LoadSharing Network Node",
+    "network.periodic": "PeriodicLoad",
+    "network.repair": "availability",
+    "network.repair_result": "Availability",
+    "network.results": "Connectivity Survivability",
+    "network.survivability": "survivability",
     "formats.prism": "export_prism",
     "markov.analysis": "MarkovAnalysis",
     "markov.automaton": "Automaton",
@@ -35,10 +52,12 @@ _HOMES = {
     "report.plots": "draw plot",
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names.split()}
-__all__ = sorted(_HOME_OF)
+__all__ = sorted([*_HOME_OF, "families"])
 
 
 def __getattr__(name: str) -> Any:
+    if name == "families":
+        return importlib.import_module("iotbdd.families")
     if name not in _HOME_OF:
         raise AttributeError(f"module 'iotbdd' has no attribute {name!r}")
     globals()[name] = getattr(importlib.import_module(f"iotbdd.{_HOME_OF[name]}"), name)

@@ -43,7 +43,7 @@ def _parser(arguments: Sequence[str]) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="iotbdd",
         description="How likely an IoT system is to fail, and which device to fix first.",
-        epilog="Start with: iotbdd example home.yaml && iotbdd analyze home.yaml --importance",
+        epilog="Start with: iotbdd example && iotbdd analyze smart_home.yaml --time 1000 --importance",
         allow_abbrev=False,
     )
     parser.add_argument("--version", action=_Version, nargs=0, help="show the version and the BDD backend")

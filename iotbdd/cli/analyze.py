@@ -6,7 +6,10 @@ import argparse
 from typing import Any
 
 from iotbdd.cli import output, shared, trees
+from iotbdd.core.errors import InputError
 from iotbdd.formats.text import in_file
+
+_CURVE_TOLERANCE = 0.02  # of a sampled curve, which is only drawn
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
@@ -20,9 +23,18 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     systems.add_argument("--states", action="store_true", help="list the states of the gateways, at the last time")
     systems.add_argument("--tolerance", metavar="R", help="the relative error to aim at (1e-9; 0.002 if sampled)")
     trees.add_options(parser)
+    dynamic = parser.add_argument_group("dynamic fault trees")
+    dynamic.add_argument("--max-states", metavar="N", help="the most states that one dynamic module may have")
     shared.add_sampling(parser)
     shared.add_limits(parser)
     output.add_output(parser)
+
+
+def _check_kind(model: object) -> None:
+    home = type(model).__module__
+    if home.startswith(("iotbdd.network", "iotbdd.markov")) and not home.startswith("iotbdd.markov.dynamic"):
+        command = home.split(".")[1]
+        raise InputError(f"this is a {command} model, not a system or a fault tree. Run 'iotbdd {command}' on it.")
 
 
 def run(options: argparse.Namespace) -> None:
@@ -32,9 +44,15 @@ def run(options: argparse.Namespace) -> None:
     output.check_outputs(options)
     times, limits = shared.times_of(options), shared.limits_of(options)
     model = load(*options.files, top=options.top)
-    asked: dict[str, Any] = {key: getattr(options, key) for key in ("importance", "mttf", "states", "tolerance")}
-    keywords = {key: value for key, value in asked.items() if value} | trees.keywords(options)
+    names = ("importance", "mttf", "states", "tolerance", "max_states")
+    asked: dict[str, Any] = {name: value for name in names if (value := getattr(options, name))}
+    if options.report:
+        asked["importance"] = True
     with shared.executor_of(options) as executor, in_file(options.files[0]):
+        _check_kind(model)
         common = {"method": options.method, "seed": options.seed, "executor": executor, "limits": limits}
-        result = analyze(model, times, **common, **keywords)
-        output.show(result, model, options)
+        result = analyze(model, times, **common, **asked, **trees.keywords(options))
+        if result.method == "simulate":
+            common |= {"method": "simulate", "tolerance": _CURVE_TOLERANCE}
+        common |= {"max_states": options.max_states} if options.max_states else {}
+        output.show(result, model, options, curve=lambda at: analyze(model, at, **common))

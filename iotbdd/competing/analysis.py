@@ -24,6 +24,7 @@ from iotbdd.core.sampling import AIMED_HALF_WIDTH, check_seed
 
 if TYPE_CHECKING:
     from iotbdd.bdd.diagram import Diagram
+    from iotbdd.faulttree.result import TreeAnalysis
 
 _TIMES_OF_A_MEAN = 150  # about how many the integral of the reliability takes
 
@@ -38,13 +39,8 @@ class CompiledSystem:
         self._system, self._limits = system, limits
         self._engines = Engines(system, check_choice(method, METHODS, "method"))
 
-    @property
-    def model(self) -> System:
-        return self._system
-
-    def _prepared(self) -> CompiledSystem:
-        self._engines.candidates(self._system, as_times(None, self._system.time_unit), Request(Budget(self._limits)))
-        return self
+    def __repr__(self) -> str:
+        return f"<CompiledSystem {self._system.name!r}, method {self._engines.method}>"
 
     def analyze(
         self,
@@ -54,6 +50,8 @@ class CompiledSystem:
         importance: bool = False,
         mttf: bool = False,
         states: bool = False,
+        cut_sets: bool = False,
+        most_likely: int | None = None,
         tolerance: float | str | None = None,
         seed: int | None = None,
         executor: Executor | None = None,
@@ -72,7 +70,11 @@ class CompiledSystem:
         whole, error = outcome.unreliability, outcome.error
         is_bounded = method != "simulate" and not _meets(outcome, AIMED_ERROR)
         mean, mean_error, notes = self._mean_lifetime(system, method, request) if mttf else (None, None, ())
+        worst_order = None
+        if cut_sets or most_likely is not None:
+            worst_order = _cut_sets(system, float(at[-1]), most_likely, request.budget)
         return SystemAnalysis(
+            _worst_order=worst_order,
             method=method,
             exact=method != "simulate" and not is_bounded and not notes,
             times=at,
@@ -88,7 +90,7 @@ class CompiledSystem:
             mttf_error=mean_error,
             name=system.name,
             time_unit=system.time_unit,
-            notes=(*outcome.notes, *notes, *system.assumptions),
+            notes=(*outcome.notes, *notes, *(worst_order.notes if worst_order else ()), *system.assumptions),
         )
 
     def _evaluated(self, system: System, times: Floats, request: Request) -> tuple[str, Outcome]:
@@ -139,6 +141,22 @@ class CompiledSystem:
         return diagram
 
 
+def _cut_sets(system: System, time: float, most_likely: int | None, budget: Budget) -> TreeAnalysis:
+    from iotbdd.competing.structure import worst_order_tree
+    from iotbdd.faulttree.analysis import analyze_tree
+
+    limits = (
+        Limits(min(max(budget.seconds_left, 1e-3), 1e9), budget.memory)
+        if budget.seconds < math.inf
+        else Limits(memory=budget.memory)
+    )
+    found = analyze_tree(worst_order_tree(system), time, cut_sets=True, most_likely=most_likely, limits=limits)
+    if found.cut_sets is None:
+        raise LimitError("the cut sets of this system do not fit within the limits. Leave out --cut-sets.")
+    note = "A cut set's probability is that of its events, before any is isolated or contained."
+    return replace(found, notes=(note,) * any(device.propagated for device in system.devices.values()))
+
+
 def _meets(outcome: Outcome, tolerance: float) -> bool:
     return bool((outcome.error <= tolerance * outcome.unreliability + 1e-303).all())
 
@@ -162,6 +180,8 @@ def analyze_system(
     importance: bool = False,
     mttf: bool = False,
     states: bool = False,
+    cut_sets: bool = False,
+    most_likely: int | None = None,
     tolerance: float | str | None = None,
     seed: int | None = None,
     executor: Executor | None = None,
@@ -169,5 +189,16 @@ def analyze_system(
 ) -> SystemAnalysis:
     """See `iotbdd.analyze`."""
     return CompiledSystem(system, method=method, limits=limits).analyze(
-        times, importance=importance, mttf=mttf, states=states, tolerance=tolerance, seed=seed, executor=executor
-    )
+        times, importance=importance, mttf=mttf, states=states, cut_sets=cut_sets, most_likely=most_likely,
+        tolerance=tolerance, seed=seed, executor=executor,
+    )  # fmt: skip
+
+
+def compile_system(system: System, *, method: str = "auto", limits: Limits | None = None) -> CompiledSystem:
+    compiled, request = CompiledSystem(system, method=method, limits=limits), Request(Budget(limits))
+    # Only the structure is known yet, so a method is built, but not judged on the cost of some time.
+    if method == "auto":
+        compiled._engines.candidates(system, as_times(None, system.time_unit), request)
+    else:
+        compiled._engines.checked(method, system, np.zeros(1), request)
+    return compiled

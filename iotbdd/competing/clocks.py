@@ -8,7 +8,7 @@ down matters to others. For a sensor, which relays nothing, one effective law of
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
@@ -188,7 +188,6 @@ class SensorEscape(Derived):
         return _hazard_of(fate.escaped, fate.up + fate.down).reshape(np.shape(times))
 
 
-def plain_laws(laws: Sequence[Law]) -> list[Law]:
-    """The distinct laws, and those that any sensor's law of escape is made of: they tell where things happen."""
-    distinct = dict.fromkeys(laws)
-    return [*distinct, *(source for law in distinct if isinstance(law, SensorEscape) for source in law.sources)]
+def plain_laws(laws: Iterable[Law]) -> list[Law]:
+    """The laws, with each sensor's law of escape replaced by its sources, which tell more cheaply where it bends."""
+    return [plain for law in laws for plain in (law.sources if isinstance(law, SensorEscape) else (law,))]

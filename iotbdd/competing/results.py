@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from iotbdd.core.laws import Floats
 from iotbdd.core.results import Analysis, Curve, Table
+
+if TYPE_CHECKING:
+    from iotbdd.bdd.cutsets import CutSets
+    from iotbdd.faulttree.result import TreeAnalysis
 
 _STATE_COLUMNS = ("failed", "isolated", "propagated", "conditional", "probability", "share")
 
@@ -64,14 +68,19 @@ class SystemAnalysis(Analysis):
         The part of the unreliability in which a failure escaped to the whole system.
     local
         The rest: too many devices are lost, victims among them.
-    states, cut_sets
+    states
         At the last time, if asked for.
     """
 
     escaped: Floats
     local: Floats
     states: States | None = None
-    cut_sets: Any = None
+    _worst_order: TreeAnalysis | None = None
+
+    @property
+    def cut_sets(self) -> CutSets | None:
+        """If asked for: the least sets of events that fail the system when their propagated failures come first."""
+        return self._worst_order and self._worst_order.cut_sets
 
     def summary(self) -> str:
         if not self.escaped[-1] > 0:
@@ -90,13 +99,13 @@ class SystemAnalysis(Analysis):
             ranked = [rows[state] for state in np.argsort(-self.states.share.round(12), kind="stable")]
             title = f"States of the gateways at {self.times[-1]:,.10g} {self.time_unit}"
             tables.append(Table("states", title, _STATE_COLUMNS, ranked))
-        return tables if self.cut_sets is None else [*tables, *self.cut_sets._tables()]
+        return tables if self._worst_order is None else [*tables, *self._worst_order._tables()[1:]]
 
     def _json(self) -> dict[str, Any]:
         data = super()._json()
         if self.states is not None:
             data["states"] = [dict(zip(_STATE_COLUMNS, row, strict=True)) for row in self.states._rows()]
-        return data if self.cut_sets is None else data | {"cut_sets": self.cut_sets._json()}
+        return data if self._worst_order is None else data | {"cut_sets": self._worst_order._json()["cut_sets"]}
 
     def _curves(self) -> list[Curve]:
         parts = [Curve("escaped", self.times, self.escaped), Curve("local", self.times, self.local)]

@@ -65,6 +65,15 @@ def tame_panels(laws: Sequence[Law], times: ArrayLike, negligible: float, step: 
     reference = gained[:, [min(int((gained.max(axis=0) > 1).sum()), len(probes) - 1)]]
     floor = np.maximum(negligible * np.minimum(reference, 1.0), 1e-300)
 
+    if rough.any():  # all the halvings towards 0 at once
+        halvings = edges[1] * 0.5 ** np.arange(0, 2100 if edges[1] > 1 else 1020)
+        for first in range(0, len(halvings), 128):
+            block = halvings[first : first + 128]
+            matters = (rough & (capped_hazards(laws, block) - start > floor)).any(axis=0) & (block > 1e-304)
+            edges = np.union1d(edges, block[matters] / 2)
+            if not matters.all():
+                break
+
     done = [edges]
     low, high = edges[:-1], edges[1:]
     while len(low):

@@ -103,7 +103,7 @@ def _events(text: str) -> Iterator[Any]:
 class _Open:
     """A mapping or a list that is still being read."""
 
-    __slots__ = ("anchor", "count_before", "is_flow", "items", "key", "last", "lines")
+    __slots__ = ("anchor", "count_before", "is_flow", "items", "key", "last", "lines", "merges")
 
     def __init__(self, event: Any, count_before: int) -> None:
         self.items: Any = {} if isinstance(event, yaml.MappingStartEvent) else []
@@ -112,6 +112,7 @@ class _Open:
         self.count_before = count_before
         self.key: str | None = None
         self.last: Any = None
+        self.merges = False
         self.lines: dict[str, int] = {}
 
 
@@ -169,7 +170,7 @@ class _Builder:
 
     @staticmethod
     def _merged(closed: _Open) -> Any:
-        if "<<" not in closed.lines:
+        if not closed.merges:
             return closed.items
         bases = closed.items.pop("<<")
         for base in bases if isinstance(bases, list) else [bases]:
@@ -200,6 +201,7 @@ class _Builder:
                 message = f"{quoted(value)} is given twice, first on line {parent.lines[value]}. Rename or remove one."
                 raise InputError(message, line=line)
             parent.key, parent.lines[value] = value, line
+            parent.merges |= value == "<<" and not getattr(event, "style", None)
 
 
 def _continues_number(before: Any, after: Any) -> bool:

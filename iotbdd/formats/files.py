@@ -96,9 +96,12 @@ def save(model: Any, path: FilePath, *, overwrite: bool = False) -> None:
 def _text_of(model: Any, suffix: str) -> str:
     from iotbdd.competing.system import System
     from iotbdd.faulttree.tree import FaultTree
+    from iotbdd.markov.dynamic import DynamicFaultTree
 
     kind = _SUFFIXES.get(suffix)
-    if kind == "galileo" and isinstance(model, System | FaultTree):
+    if isinstance(model, DynamicFaultTree) and kind != "galileo":
+        raise InputError("only Galileo can hold a dynamic fault tree. End the name in .dft.")
+    if kind == "galileo" and isinstance(model, System | FaultTree | DynamicFaultTree):
         from iotbdd.formats.galileo_writer import write_galileo
 
         return write_galileo(model)
@@ -111,13 +114,14 @@ def _text_of(model: Any, suffix: str) -> str:
     if kind != "document":
         also = " (or .dft for Galileo)" if isinstance(model, System) else ""
         raise InputError(f"this format cannot hold a {type(model).__name__}. End the name in .yaml or .json{also}.")
+    if isinstance(model, System):
+        from iotbdd.formats.system_file import write_system
+
+        return write_system(model, as_json=suffix == ".json")
     from iotbdd.formats.markov_file import write_markov
     from iotbdd.formats.network_file import write_network
-    from iotbdd.formats.system_file import write_system
     from iotbdd.network.model import Network
 
-    if isinstance(model, System):
-        return write_system(model, as_json=suffix == ".json")
     if isinstance(model, Network):
         return write_network(model, as_json=suffix == ".json")
     return write_markov(model, as_json=suffix == ".json")

@@ -1,9 +1,24 @@
 """What follows from sampled clocks. Lists of lists come as `starts` and `items`; one row is one history."""
 
 from libc.math cimport INFINITY, exp, lgamma, log
-from libc.stdint cimport int32_t, uint8_t
+from libc.stdint cimport int32_t, uint8_t, uint64_t
 
 import numpy as np
+
+
+def uniforms(const uint64_t[::1] rows, const uint64_t[::1] columns):
+    """A number in (0, 1) for each pair of random keys, by the SplitMix64 mixer."""
+    cdef double[:, ::1] result = np.empty((rows.shape[0], columns.shape[0]))
+    cdef Py_ssize_t row, column
+    cdef uint64_t bits
+    with nogil:
+        for row in range(rows.shape[0]):
+            for column in range(columns.shape[0]):
+                bits = rows[row] + columns[column]
+                bits = (bits ^ (bits >> 30)) * 0xBF58476D1CE4E5B9ULL
+                bits = (bits ^ (bits >> 27)) * 0x94D049BB133111EBULL
+                result[row, column] = (<long long>((bits ^ (bits >> 31)) >> 12) + 0.5) / 4503599627370496.0
+    return np.asarray(result)
 
 
 cdef class Mesh:

@@ -11,7 +11,8 @@ import numpy as np
 from iotbdd.competing.engine import SECOND, Outcome, Request
 from iotbdd.competing.simulation.importance import sampled_importance
 from iotbdd.competing.simulation.plan import Flags, Plan, Scenario, columns_by_law
-from iotbdd.competing.simulation.proposal import Proposal, Search, true_proposal
+from iotbdd.competing.simulation.proposal import Proposal, true_proposal
+from iotbdd.competing.simulation.search import Search
 from iotbdd.competing.system import System
 from iotbdd.competing.wiring import Wiring
 from iotbdd.core.laws import Floats
@@ -19,13 +20,14 @@ from iotbdd.core.progress import progress
 from iotbdd.core.sampling import AIMED_HALF_WIDTH, Z_95, generator, map_in_order
 
 _WORK = 6 * SECOND  # for all times together, at the default aim
+_OVERTIME = 4  # times that work, for the search, and for an estimate that is still far from the aim
 _RARE = 0.02
 _LEAST_BATCHES = 4
 _PILOT, _SEARCH, _MAIN, _IMPORTANCE, _LIFETIMES = range(5)
 
 
 def _rows(plan: Plan) -> int:
-    return max(16, min(4096, 2**19 // plan.size))
+    return 2 ** min(max(18 - plan.size.bit_length(), 4), 11)
 
 
 def _work_for(tolerance: float) -> float:
@@ -133,10 +135,9 @@ def _prepared(scenario: Scenario, work: float, request: Request) -> tuple[_Batch
             centred = controls - controls.mean(axis=1, keepdims=True)
             regression = np.linalg.lstsq(centred.T, parts.T, rcond=1e-6)[0].T
         return _Batches(scenario, plain.proposal, quiet, regression, request.seed, _MAIN), 1.0
-    search = Search(
-        scenario, quiet.sum(), generator(request.seed, _SEARCH), min(_rows(scenario.plan), 1024), request.budget
-    )
-    return _Batches(scenario, search.proposal(work / scenario.work), quiet, plain.regression, request.seed, _MAIN), 0.0
+    search = Search(scenario, quiet.sum(), generator(request.seed, _SEARCH), request.budget)
+    proposal = search.proposal(_OVERTIME * work, work / scenario.work)
+    return _Batches(scenario, proposal, quiet, plain.regression, request.seed, _MAIN), 0.0
 
 
 def _estimate(batches: _Batches, floor: float, tolerance: float, work: float, request: Request) -> tuple[float, ...]:
@@ -144,15 +145,16 @@ def _estimate(batches: _Batches, floor: float, tolerance: float, work: float, re
     rows = _rows(batches.scenario.plan)
     most = max(_LEAST_BATCHES, int(work / (batches.scenario.work * rows)))
     total, spread = np.zeros(2), 0.0
+    outcomes = map_in_order(batches, range(_OVERTIME * most), request.executor)
     with progress("Samples", most) as advance:
-        for done, (means, scale, variance) in enumerate(map_in_order(batches, range(most), request.executor), 1):
+        for done, (means, scale, variance) in enumerate(outcomes, 1):
             request.budget.check_time("the simulation")
             total, spread = total + means, math.hypot(spread, scale * math.sqrt(variance))
             parts = batches.baseline + total / done
             # By the rule of three, what no sample met may still have a chance of 3 / n.
             error = math.hypot(Z_95 * spread / done / math.sqrt(rows), 3 * floor / (done * rows))
             advance(1)
-            if done >= _LEAST_BATCHES and error <= tolerance * parts.sum():
+            if done >= _LEAST_BATCHES and error <= tolerance * (1 if done < most else 2.5) * parts.sum():
                 break
     whole = min(max(parts.sum(), 0.0), 1.0)
     escaped = min(max(parts[0], 0.0), whole)

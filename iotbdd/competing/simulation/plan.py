@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
@@ -57,6 +58,9 @@ class Plan:
                 if name in self.sampled or clock.role == "cause":
                     takes_down.setdefault(clock, []).append(number[name])
         self.clocks = list(takes_down)
+        # Streams go by name, so that two variants of a system meet the same luck and their difference shows.
+        digests = (hashlib.blake2b(ascii(clock[:]).encode(), digest_size=8).digest() for clock in self.clocks)
+        self.keys = np.frombuffer(b"".join(digests), dtype="<u8").astype(np.uint64)
         column = {clock: index for index, clock in enumerate(self.clocks)}
         links = [(name, gateway) for name in names for gateway in devices[name].via]
         element = number | {link: len(names) + index for index, link in enumerate(links if wiring.selective else ())}
@@ -133,7 +137,7 @@ class Scenario:
         sensors = [Sensor.of(system.devices[plan.watched[index]]) for index in self.integrated]
         down, up = fates(sensors, np.array([time])).given_no_escape
         self.down[self.integrated], self.up[self.integrated] = down[:, 0], up[:, 0]
-        self.work = plan.mesh_work + sum(map(self._vote_work, plan.votes, plan.fatal.tolist())) + 200
+        self.work = plan.mesh_work + sum(map(self._vote_work, plan.votes, plan.fatal.tolist())) + 600
 
     def _vote_work(self, inputs: list[int], fatal: int) -> float:
         is_alike = max(inputs) < len(self.down) and np.ptp(self.down[inputs]) == 0

@@ -102,7 +102,7 @@ class _StateMethod(ABC):
     def cost(self, system: System, times: Floats, request: Request) -> float:
         passes = math.ceil(len(times) * self.size / _MOST_VALUES)
         racing = 0.0
-        for group, (bits, leaks) in zip(self.groups, self._group_laws(system), strict=True):
+        for bits, leaks in self._group_laws(system):
             panels = len(race_panels(bits, [law for laws in leaks for law in laws], times[-1:])) if bits else 1
             per_cell = 2 ** len(bits) * (25 + 2 * len(bits) + len(leaks) / 2) + 30 * len(bits)
             racing += TYPICAL_CELLS * panels * per_cell + 2e-3 * SECOND

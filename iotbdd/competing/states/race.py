@@ -43,7 +43,7 @@ def first_of(laws: Sequence[Law]) -> Law:
 
 
 def race_panels(bit_laws: Sequence[Law], leak_laws: Sequence[Law], times: Floats) -> Floats:
-    total = [first_of(leak_laws)] if leak_laws else []
+    total = [first_of(plain_laws(leak_laws))] if leak_laws else []
     # The error in the first panel is a product of two shares, so each needs only half the digits.
     return tame_panels([*plain_laws([*bit_laws, *leak_laws]), *total], times, negligible=1e-7)
 

@@ -9,18 +9,19 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
-from iotbdd.competing.clocks import plain_laws
 from iotbdd.competing.extrapolation import CELLS, Extrapolation
 from iotbdd.core.laws import Floats, Law
 from iotbdd.core.quadrature import capped_hazards, chebyshev_rule, panel_nodes, rises, tame_panels
 
 _MOST_LAWS = 60
 _MOST_CELLS = 768
+_FEW_CELLS = 6
 _MILD = 1.5  # a cumulative hazard up to which equal cells are as good as any
 
 TimeMap = Callable[[Floats], Floats]
@@ -48,19 +49,37 @@ class Series:
     expected: int
 
 
-def series_for(triggers: Sequence[Law], escapes: Counter[Law], time: float, tolerance: float) -> Series:
-    ageing = [law for law in dict.fromkeys(triggers) if not law._is_constant]
-    counts = Counter({law: count for law, count in escapes.items() if not law._is_constant})
-    if not (ageing and counts and time > 0):  # nothing races after time 0, so one cell is exact
+@dataclass(frozen=True)
+class Race:
+    """The laws that end an exposure, and those of the failures that can escape before, as far as they age."""
+
+    triggers: tuple[Law, ...]
+    escapes: tuple[Law, ...]
+    escape_count: int
+
+    @classmethod
+    def of(cls, triggers: Sequence[Law], silencers: Sequence[Law], escapes: Counter[Law]) -> Race:
+        def ageing(laws: Iterable[Law]) -> tuple[Law, ...]:
+            return tuple(law for law in dict.fromkeys(laws) if not law._is_constant)
+
+        # A sensor's own failure is integrated exactly, so it matters only where it bends a race with a gateway.
+        return cls(ageing([*triggers, *silencers]) if ageing(triggers) else (), ageing(escapes), escapes.total())
+
+
+@lru_cache(maxsize=4)  # the cost is estimated before the sweep runs, and from the same series
+def series_for(race: Race, time: float, tolerance: float) -> Series:
+    if not (race.triggers and race.escapes and time > 0):  # nothing races after time 0, so one cell is exact
         return Series([Grid(1, np.array([0.0, time / 2, time]))], 1)
-    pairs = _Pairs(_sample(ageing, time), _sample(list(counts), time), counts.total(), time)
+    pairs = _Pairs(_sample(list(race.triggers), time), _sample(list(race.escapes), time), race.escape_count, time)
     best: tuple[float, list[Grid]] | None = None
-    for panels, time_map in _maps(pairs.laws, time):
+    for panels, time_map in _maps(pairs, time):
         grids = pairs.tried(panels, time_map, tolerance, best[0] if best else math.inf)
         score = _cells_needed(grids, tolerance)
         if best is None or score < best[0]:
             best = score, grids
             chosen = panels, time_map
+        if best[0] <= _FEW_CELLS:
+            break
     assert best is not None
     return Series(pairs.tried(*chosen, 0.0, math.inf), len(best[1]) + 1)
 
@@ -87,7 +106,7 @@ class _Pairs:
 
     def __init__(self, triggers: list[Law], escapes: list[Law], escape_count: int, time: float) -> None:
         self.triggers, self.escapes, self.escape_count, self.time = triggers, escapes, escape_count, time
-        self.laws = plain_laws([*triggers, *escapes])
+        self.laws = list(dict.fromkeys([*triggers, *escapes]))
         self.starts = capped_hazards(triggers, 0.0), capped_hazards(escapes, 0.0)
         nodes, derivative, integral = chebyshev_rule(25)
         times = panel_nodes(tame_panels(self.laws, time, negligible=1e-14, step=2.0), nodes)
@@ -109,10 +128,20 @@ class _Pairs:
         gained = np.exp(-other[:, :-1]) * -np.expm1(-np.diff(other))
         return self._still_up(own) @ gained.T
 
+    def merged(self, edges: Floats) -> Floats:
+        """Without the edges between panels in which no pair's race can move its result."""
+        own, other = self._hazards(edges, edges)
+        kept = [0]
+        for end in range(2, len(edges)):
+            both = [rises(hazards[:, [kept[-1], end]])[:, 1] for hazards in (own, other)]
+            if (np.outer(*both) > 1e-13 * self.truth[: len(own)]).any():
+                kept.append(end - 1)
+        return edges[[*kept, len(edges) - 1]]
+
     def tried(self, panels: int, time_map: TimeMap, tolerance: float, most_cells: float) -> list[Grid]:
         limit, grids = Extrapolation(), []
         for division in CELLS:
-            if division * panels > min(most_cells + 1, max(_MOST_CELLS, 8 * panels)):
+            if division * panels > min(most_cells + 1, max(_MOST_CELLS, 16 * panels)):
                 break
             times = np.maximum.accumulate(time_map(np.linspace(0, 1, 2 * division * panels + 1))).clip(0, self.time)
             times[0], times[-1] = 0.0, self.time
@@ -126,8 +155,9 @@ class _Pairs:
         return grids
 
 
-def _maps(laws: list[Law], time: float) -> Iterator[tuple[int, TimeMap]]:
+def _maps(pairs: _Pairs, time: float) -> Iterator[tuple[int, TimeMap]]:
     """Each map from [0, 1] to [0, time], with the number of equal panels on which it is smooth."""
+    laws = pairs.laws
     start = capped_hazards(laws, 0.0)
     yield 1, lambda u: time * u
     if all(law._is_analytic for law in laws) and (capped_hazards(laws, time) - start).max() <= _MILD:
@@ -144,7 +174,7 @@ def _maps(laws: list[Law], time: float) -> Iterator[tuple[int, TimeMap]]:
     for edges in [np.array([0, *corners, time])] * bool(corners):
         yield len(edges) - 1, _piecewise(edges, 1)
         yield len(edges) - 1, _piecewise(edges, 3)
-    edges = tame_panels(laws, time, negligible=1e-6, step=4.0)
+    edges = pairs.merged(tame_panels(laws, time, negligible=1e-9, step=2.0))
     yield len(edges) - 1, _piecewise(edges, 1)
 
 
@@ -172,7 +202,7 @@ def _by_hazard(laws: list[Law], time: float, power: int) -> TimeMap:
         return np.vstack([np.tanh(gained / 3), (times / time) ** (1 / power)])
 
     ends = progress_at(np.array([time])) + 1e-300
-    finest = np.unique(np.concatenate([np.linspace(0, 1, 2 * cells + 1) for cells in (128, 96)]))
+    finest = np.unique(np.concatenate([np.linspace(0, 1, 2 * cells + 1) for cells in CELLS[-2:]]))
     low, high = np.full(len(finest), -100.0), np.zeros(len(finest))  # logarithms of times / time
     for _ in range(58):
         middle = (low + high) / 2

@@ -83,7 +83,7 @@ class Sweep:
 
     def cost(self, system: System, times: Floats, request: Request) -> float:
         laws = StepLaws(self.program, system)
-        series = series_for(laws.triggers, laws.escapes, float(times.max()), request.tolerance or AIMED_ERROR)
+        series = series_for(laws.race, float(times.max()), request.tolerance or AIMED_ERROR)
         needed = series.grids[: series.expected]
         if len(self._affordable(series, laws, request.importance, request)) < min(len(needed), _LEAST_GRIDS):
             return math.inf
@@ -110,7 +110,7 @@ class Sweep:
         """The escaped part, the local part, the reliability and the error; and the variations' measures."""
         tolerance, both_ways = request.tolerance or AIMED_ERROR, variations is not None
         with timed(request.counters, "integrals"):
-            series = series_for(laws.triggers, laws.escapes, time, tolerance)
+            series = series_for(laws.race, time, tolerance)
         grids = self._affordable(series, laws, both_ways, request)
         if len(grids) < min(len(series.grids), _LEAST_GRIDS):
             raise self._too_wide()

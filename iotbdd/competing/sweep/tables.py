@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from iotbdd.competing.clocks import Clock, Sensor, SensorEscape, fates
-from iotbdd.competing.sweep.grid import Grid
+from iotbdd.competing.clocks import Clock, Sensor, fates
+from iotbdd.competing.sweep.grid import Grid, Race
 from iotbdd.competing.sweep.program import Kind, Program
 from iotbdd.competing.system import System
-from iotbdd.core.laws import NEVER, Floats, Law, probabilities
+from iotbdd.core.laws import Floats, Law, probabilities
 from iotbdd.core.quadrature import capped_hazards
 
 UP, LOST, ESCAPED = range(3)
@@ -54,21 +54,16 @@ class StepLaws:
                 table_of.append(numbers.setdefault((step.kind, None), len(numbers)))
         self.keys = list(numbers)
         self.table_of = np.array(table_of, dtype=np.int32)
-        self.triggers: list[Law] = [law for kind, law in self.keys if kind == "open"]
-        self.has_start = bool(capped_hazards(self.triggers, 0.0).any())
+        triggers = [law for kind, law in self.keys if kind == "open"]
+        self.has_start = bool(capped_hazards(triggers, 0.0).any())
         can_be_cut_off = np.array([bool(shape.any_of or shape.all_of) for shape in program.shapes])[program.shape_of]
         counts = np.bincount(self.table_of[can_be_cut_off], minlength=len(self.keys)).tolist()
-        self.escapes = Counter[Law]()
-        for key, count in zip(self.keys, counts, strict=True):
-            if count:
-                self.escapes[_escape_law(key)] += count
-
-
-def _escape_law(key: Key) -> Law:
-    kind, laws = key
-    if kind == "sensor":
-        return SensorEscape(laws) if laws.contained or laws.is_silenced else laws.propagated
-    return laws if kind == "relay escape" else NEVER
+        escapes, silencers = Counter[Law](), []
+        for (kind, own), count in zip(self.keys, counts, strict=True):
+            if count and kind in ("sensor", "relay escape"):
+                escapes[own.propagated if kind == "sensor" else own] += count
+                silencers += [own.failure] if kind == "sensor" and own.is_silenced else []
+        self.race = Race.of(triggers, silencers, escapes)
 
 
 def tables_for(keys: Sequence[Key], levels: Levels) -> Floats:

@@ -1,0 +1,197 @@
+"""Fits a proposal to a rare failure: finds its modes, then shares the samples out by pilot runs."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from iotbdd.competing.simulation.plan import Flags, Scenario, flat_lists
+from iotbdd.competing.simulation.proposal import Modes, Proposal, ladder_proposal, tilted
+from iotbdd.core.laws import Floats
+from iotbdd.core.limits import Budget
+
+_PILOT_ROUNDS = 4
+_UNSEEN_AIM = 2e-4
+_SURELY_FOUND = 4  # times; while a weighty mode was met less often, others like it may not have been met at all
+_COUNTLESS = 2000  # modes, which if nearly all were met only once are not worth listing
+_FAINT = 0.02  # of a mode's mass, below which a part of it is no mode itself
+_MOST_MODES = 50_000
+
+Members = tuple[int, ...]
+
+
+@dataclass
+class _Mode:
+    chance: float
+    effect: float
+    found: int
+
+    @property
+    def mass(self) -> float:
+        return self.chance * self.effect
+
+
+class Search:
+    def __init__(self, scenario: Scenario, baseline: float, rng: np.random.Generator, budget: Budget) -> None:
+        self.scenario, self.baseline, self.rng, self.budget = scenario, baseline, rng, budget
+        self.rows = max(16, min(512, 2**20 // scenario.plan.size))
+        self.log_fires = np.log(scenario.fires.clip(1e-320))
+        self.ladder = ladder_proposal(scenario)
+        self.modes: dict[Members, _Mode] = {}
+        self.novelty = 0.0  # the share of new modes in the last independent round, by mass
+        self.work = 0.0
+
+    def proposal(self, work: float, samples: float) -> Proposal:
+        """The search may take this much `work`, and about so many `samples` will follow."""
+        self._find_modes(work)
+        proposal, modes = self.ladder, self._flat_modes()
+        if modes is not None:
+            proposal = replace(proposal, modes=modes, shares=np.append(proposal.shares, 1.0) / 2)
+        for _ in range(_PILOT_ROUNDS):
+            proposal = self._refitted(proposal)
+        return replace(proposal, unseen=self._unseen(proposal, samples))
+
+    def _effect(self, clocks: Floats) -> Floats:
+        """How far each history's U lies from that with no clock fired."""
+        self.budget.check_time("the simulation")
+        self.work += (len(clocks) + 50) * self.scenario.work
+        effect = np.abs(self.scenario.unreliability(clocks) - self.baseline)
+        return np.where(effect > 1e-13 * self.baseline, effect, 0.0)
+
+    def _masses(self) -> tuple[Floats, Floats]:
+        """Each mode's probability times its effect, and how often it was found."""
+        masses, counts = np.array([(mode.mass, mode.found) for mode in self.modes.values()]).reshape(-1, 2).T
+        return masses, counts
+
+    def _find_modes(self, work: float) -> None:
+        while self.work < work and len(self.modes) < _MOST_MODES:
+            near = self._note(*self._shrunk(self._near_the_modes()))
+            self.novelty = self._note(*self._shrunk(self.scenario.clock_times(*self.ladder.draw(self.rng, self.rows))))
+            masses, counts = self._masses()
+            doubtful = masses[counts < _SURELY_FOUND].sum() + max(near, self.novelty) * masses.sum()
+            is_countless = len(masses) > _COUNTLESS and masses[counts == 1].sum() > 0.8 * masses.sum()
+            if doubtful <= _UNSEEN_AIM * (masses.sum() + self.baseline) or is_countless:
+                break
+
+    def _near_the_modes(self) -> Floats:
+        """Histories that hold all but one clock of a weighty mode: its neighbours tend to be weighty too."""
+        fired, _ = self.ladder.draw(self.rng, self.rows)
+        masses, sets = self._masses()[0], list(self.modes)
+        if masses.sum() > 0:
+            for row, chosen in enumerate(self.rng.choice(len(sets), self.rows, p=masses / masses.sum())):
+                fired[row, list(sets[chosen])] = True
+                fired[row, sets[chosen][row % len(sets[chosen])]] = False
+        return self.scenario.clock_times(fired, self.rng.random(fired.shape))
+
+    def _shrunk(self, clocks: Floats) -> tuple[Floats, Floats]:
+        """Drop from each history the clocks that its effect hardly needs: rare ones first, and many at once."""
+        effect = self._effect(clocks)
+        clocks, effect = clocks[effect > 0], effect[effect > 0]
+        fired, floor = clocks[:, :-1] < np.inf, 0.3 * effect
+        keys = np.where(fired, self.log_fires + 2 * self.rng.gumbel(size=fired.shape), np.inf)
+        rank, counts = np.argsort(np.argsort(keys, axis=1), axis=1), fired.sum(axis=1)
+        done, chunk = np.zeros(len(clocks), dtype=int), np.maximum(counts // 2, 1)
+        for _ in range(150):
+            if not len(rows := np.flatnonzero(done < counts)):
+                break
+            trial = clocks[rows]
+            trial[:, :-1][(rank[rows] >= done[rows, None]) & (rank[rows] < (done + chunk)[rows, None])] = np.inf
+            smaller = self._effect(trial)
+            holds = smaller >= floor[rows]
+            clocks[rows[holds]], effect[rows[holds]] = trial[holds], smaller[holds]
+            is_single = chunk[rows] == 1
+            done[rows] += (holds | is_single) * chunk[rows]
+            chunk[rows] = np.maximum(
+                np.where(is_single & ~holds, counts[rows] - done[rows], chunk[rows] * (1 + holds)) // 2, 1
+            )
+            chunk[rows] = np.minimum(chunk[rows], np.maximum((counts[rows] - done[rows]) // 2, 1))
+        return clocks, effect
+
+    def _note(self, clocks: Floats, effect: Floats) -> float:
+        """Add the modes, and the weighty parts of new ones. Gives the share of new modes among them, by mass."""
+        met: dict[Members, _Mode] = {}
+        new: dict[Members, Floats] = {}
+        for row, size in zip(clocks, effect.tolist(), strict=True):
+            if members := tuple(np.flatnonzero(row < np.inf).tolist()):
+                if members not in self.modes:
+                    self.modes[members], new[members] = self._mode(members, size, 0), row
+                mode = met[members] = self.modes[members]
+                mode.found += 1
+                mode.effect += (size - mode.effect) / mode.found
+        total = sum(mode.mass for mode in met.values())
+        share = sum(met[members].mass for members in new) / total if total else 0.0
+        self._add_parts(new)
+        return share
+
+    def _mode(self, members: Members, effect: float, found: int) -> _Mode:
+        return _Mode(math.exp(self.log_fires[list(members)].sum()), effect, found)
+
+    def _add_parts(self, new: dict[Members, Floats]) -> None:
+        """Where sensors can stand in for a gateway, a mode less one clock may weigh as much as the mode, or more."""
+        allowed = 8 * self.rows
+        while new and allowed > 0:
+            parts: dict[Members, tuple[Members, int]] = {}
+            for whole in sorted(new, key=lambda members: -self.modes[members].mass):
+                for place, clock in enumerate(whole if len(whole) > 1 and len(parts) < 2 * self.rows else ()):
+                    if (part := whole[:place] + whole[place + 1 :]) not in self.modes:
+                        parts.setdefault(part, (whole, clock))
+            if not parts:
+                return
+            trial = np.array([new[whole] for whole, _ in parts.values()])
+            trial[np.arange(len(parts)), [clock for _, clock in parts.values()]] = np.inf
+            new, allowed = {}, allowed - len(parts)
+            for (part, (whole, _)), row, size in zip(parts.items(), trial, self._effect(trial).tolist(), strict=True):
+                if (mode := self._mode(part, size, _SURELY_FOUND)).mass > _FAINT * self.modes[whole].mass:
+                    self.modes[part], new[part] = mode, row
+
+    def _flat_modes(self) -> Modes | None:
+        masses, _ = self._masses()
+        if not masses.sum() > 1e-305:
+            return None
+        least = 1e-7 * masses.max()
+        sets = sorted(members for members, mode in self.modes.items() if mode.mass > least)
+        shares, effects = np.array([(self.modes[members].mass, self.modes[members].effect) for members in sets]).T
+        starts, members = flat_lists(sets)
+        led_starts = np.searchsorted(members[starts[:-1]], np.arange(len(self.log_fires) + 1)).astype(np.int32)
+        return Modes(starts, members, led_starts, shares / shares.sum(), effects / shares.sum())
+
+    def _refitted(self, proposal: Proposal) -> Proposal:
+        """One step of cross-entropy: shares follow each component's part of U, and two more products its clocks."""
+        draws = [proposal.draw(self.rng, self.rows) for _ in range(4)]
+        fired: Flags = np.vstack([flags for flags, _ in draws])
+        parts = np.concatenate([self._effect(self.scenario.clock_times(*draw)) for draw in draws])
+        parts *= proposal.weights(fired)
+        if not parts.sum() > 0:
+            return proposal
+        parts /= parts.sum()
+        logs = proposal.log_densities(fired)
+        blame = np.exp(logs - logs.max(axis=1, keepdims=True))
+        earned = parts @ (blame / blame.sum(axis=1, keepdims=True))
+        rungs, has_modes = len(self.ladder.products), proposal.modes is not None
+        fitted = parts @ fired
+        even = tilted(self.scenario.fires, fitted.sum(keepdims=True))[0]
+        added = earned[rungs : len(proposal.products)] if len(proposal.products) > rungs else np.zeros(2)
+        shares = np.concatenate([earned[:rungs] + 0.15 / rungs, added + 0.05, earned[-1:][: int(has_modes)] + 0.1])
+        shares[0] += 0.05
+        products = np.vstack([self.ladder.products, even, (0.8 * fitted + 0.2 * even).clip(0, 0.95)])
+        return replace(Proposal.of(self.scenario, products), shares=shares / shares.sum(), modes=proposal.modes)
+
+    def _unseen(self, proposal: Proposal, samples: float) -> float:
+        """What modes that were not found may weigh, from how many were new in the last round.
+
+        It counts only as far as the products are unlikely to sample such modes by themselves.
+        """
+        masses, _ = self._masses()
+        lonely = sorted(self.modes, key=lambda members: (self.modes[members].found, -self.modes[members].mass))[:200]
+        if not (lonely and self.novelty):
+            return 0.0
+        fired = np.zeros((len(lonely), len(self.log_fires)), dtype=bool)
+        for row, members in enumerate(lonely):
+            fired[row, list(members)] = True
+        unseen = masses.sum() * self.novelty / max(1 - self.novelty, 0.01)
+        products = replace(proposal, modes=None, shares=proposal.shares[: len(proposal.products)])
+        effects = np.array([self.modes[members].effect for members in lonely])
+        hits = samples * unseen / max(float(np.median(products.weights(fired) * effects)), 1e-320)
+        return float(unseen * math.exp(-hits / 10))

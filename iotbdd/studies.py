@@ -1,0 +1,151 @@
+"""Parameter studies: one compilation, a grid of laws and times in, arrays out."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from functools import partial
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from iotbdd import api
+from iotbdd.competing.system import System
+from iotbdd.core.errors import InputError, LimitError, quoted, suggestion
+from iotbdd.core.laws import Exponential, Floats, Law, LawLike, as_law
+from iotbdd.core.limits import Limits
+from iotbdd.core.progress import progress
+from iotbdd.core.quantities import Times, as_times
+from iotbdd.core.results import Result, Table
+from iotbdd.core.sampling import map_in_order
+from iotbdd.faulttree.tree import FaultTree
+
+_MOST_POINTS = 1_000_000
+_TASKS = 64
+
+Events = str | tuple[str, ...]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Study(Result):
+    """The unreliability over a grid.
+
+    Attributes
+    ----------
+    axes
+        The events that each axis sets, with its values as they were given.
+    unreliability, error
+        Arrays with one dimension for each axis, and a last one for `times`.
+    exact
+        Whether every point is.
+    """
+
+    axes: dict[Events, tuple[Any, ...]]
+    times: Floats
+    unreliability: Floats
+    error: Floats
+    exact: bool
+    time_unit: str = "h"
+
+    def summary(self) -> str:
+        span = f"from {self.unreliability.min():.6g} to {self.unreliability.max():.6g}"
+        kind = "All are exact." if self.exact else "Some are estimates."
+        return f"Over {self.unreliability.size:,} points the unreliability ranges {span}. {kind}"
+
+    def _labelled(self) -> list[tuple[str, list[Any]]]:
+        return [
+            (key if isinstance(key, str) else ", ".join(key), [v if isinstance(v, Real) else repr(v) for v in values])
+            for key, values in self.axes.items()
+        ]
+
+    def _tables(self) -> list[Table]:
+        axes = [*self._labelled(), (f"time ({self.time_unit})", self.times.tolist())]
+        points = itertools.product(*(values for _, values in axes))
+        values = zip(points, self.unreliability.ravel().tolist(), self.error.ravel().tolist(), strict=True)
+        columns = (*(label for label, _ in axes), "unreliability", "error")
+        return [Table("unreliability", "Unreliability", columns, [(*point, *rest) for point, *rest in values])]
+
+    def _json(self) -> dict[str, Any]:
+        keys = ("exact", "time_unit", "times", "unreliability", "error")
+        return {"axes": dict(self._labelled())} | {key: getattr(self, key) for key in keys}
+
+
+def _points(compiled: Any, times: Floats, options: dict[str, Any], points: Sequence[dict[str, Law]]) -> list[Any]:
+    results = [compiled.analyze(times, laws=laws, **options) for laws in points]
+    return [(result.unreliability, result.error, result.exact, result.notes) for result in results]
+
+
+def study(
+    model: Any,
+    grid: Mapping[Events, Iterable[float | LawLike]],
+    times: Times | None = None,
+    *,
+    method: str = "auto",
+    seed: int | None = None,
+    executor: Executor | None = None,
+    limits: Limits | None = None,
+) -> Study:
+    """Analyse a system or a fault tree for every combination of some events' laws.
+
+    Parameters
+    ----------
+    grid
+        For each axis, an event or a tuple of events, and the laws that they take in turn. A number is a rate.
+    executor
+        Shares out the points. The result does not depend on it.
+    limits
+        For the compilation, and for each point.
+
+    Examples
+    --------
+    >>> from iotbdd import families
+    >>> study(families.homes(1), {("G1", "G2"): [1e-5, 1e-4]}, times=[1000]).unreliability.round(4)
+    array([[0.2184],
+           [0.2545]])
+    """
+    if not isinstance(model, System | FaultTree):
+        raise InputError(f"a study takes a System or a FaultTree, not a {type(model).__name__}.")
+    compiled = api.compile(model, method=method, limits=limits)
+    axes = {key: tuple(v.tolist() if isinstance(v, np.ndarray) else v) for key, v in grid.items()}
+    members = [(key,) if isinstance(key, str) else key for key in axes]
+    known, seen = model.events, set()
+    for event in itertools.chain(*members):
+        if event not in known:
+            raise InputError(f"unknown event {quoted(event)}. {suggestion(str(event), known)}")
+        if event in seen:
+            raise InputError(f"the event {quoted(event)} is on two axes. Keep it on one.")
+        seen.add(event)
+    shape = tuple(map(len, axes.values()))
+    if not all(shape):
+        raise InputError("an axis has no values. Give each at least one.")
+    if math.prod(shape) > _MOST_POINTS:
+        raise LimitError(f"the grid is over the limit of {_MOST_POINTS:,} points. Use fewer values.")
+    laws = [
+        [Exponential(float(v)) if isinstance(v, Real) else as_law(v, model.time_unit) for v in values]
+        for values in axes.values()
+    ]
+    points = (
+        {e: law for events, law in zip(members, point, strict=True) for e in events}
+        for point in itertools.product(*laws)
+    )
+    size, at = math.ceil(math.prod(shape) / _TASKS), as_times(times, model.time_unit)
+    tasks = iter(lambda: list(itertools.islice(points, size)), [])
+    rows: list[Any] = []
+    with progress("Study", math.prod(shape)) as advance:
+        for done in map_in_order(partial(_points, compiled, at, {"seed": seed, "limits": limits}), tasks, executor):
+            rows += done
+            advance(len(done))
+    values, errors, exact, notes = zip(*rows, strict=True)
+    return Study(
+        axes=axes,
+        times=at,
+        unreliability=np.reshape(values, (*shape, len(at))),
+        error=np.reshape(errors, (*shape, len(at))),
+        exact=all(exact),
+        time_unit=model.time_unit,
+        notes=tuple(dict.fromkeys(itertools.chain(*notes))),
+    )
