@@ -184,7 +184,8 @@ def parse(source: object, known: Collection[str] | None = None, time_unit: str |
     expression = Expression(source.strip(), _Parser(text).parse())
     for name in expression.names:
         if known is not None and name not in known:
-            raise InputError(f"unknown name {quoted(name)} in {quoted(source)}. {suggestion(name, known)}")
+            fix = suggestion(name, known) if known else "Write a number, or define the name under 'parameters' first."
+            raise InputError(f"unknown name {quoted(name)} in {quoted(source)}. {fix}")
     return expression
 
 

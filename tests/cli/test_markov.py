@@ -37,7 +37,10 @@ def test_a_report_has_masks_where_it_can(command, tmp_path, name, has_masks):
 
 @pytest.mark.parametrize("name", NAMES[1:])
 def test_each_example_has_a_synthesis_with_an_answer(command, name):
-    smaller = ["--set", "systems=4", "--set", "needed=2"] if name == "maintenance" else []
+    smaller = {
+        "maintenance": ["--set", "systems=4", "--set", "needed=2"],
+        "majority": ["--vary", "cold_spares=2,8"],
+    }.get(name, [])
     data = command("markov", EXAMPLES / f"{name}.yaml", "--synthesize", *smaller, "--json").data
     assert data["best"] == data["candidates"][0]
     assert data["best"]["unmet"] == []
