@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 import re
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +16,7 @@ from iotbdd.formats.document import FORMAT_VERSION, check_version, dump_document
 from iotbdd.formats.edge_list import parse_edge_list
 from iotbdd.formats.text import FilePath, in_file, read_text
 from iotbdd.network.attributes import build_network, laws_of
-from iotbdd.network.model import Link, LoadSharing, Network, Node
+from iotbdd.network.model import Link, LoadSharing, Network, Node, changed
 from iotbdd.network.periodic import PeriodicLoad
 
 _COMMON_KEYS = ("version", "name", "time_unit", "$schema")
@@ -98,7 +97,7 @@ class _Reader:
                 if node not in ends and given:
                     raise entry.error(f"no link reaches this node. {suggestion(node, ends)}")
                 label = given["label"].text() if "label" in given else old.label
-                listed[node] = replace(old, label=label, **self._laws(given, "node"))
+                listed[node] = changed(old, label=label, **self._laws(given, "node"))
         nodes = dict.fromkeys([*nodes, *listed, *ends], Node()) | nodes | listed
         return Network(
             links,
@@ -136,7 +135,7 @@ class _Reader:
         laws = {role: law for role, law in self.default_laws[kind].items() if getattr(element, role) is None}
         if element.load is None and "load" in self.defaults[kind]:
             laws["load"] = self._load(self.defaults[kind]["load"], kind)
-        return replace(element, **laws) if laws else element
+        return changed(element, **laws) if laws else element
 
     def _load(self, spec: Field, kind: str) -> PeriodicLoad:
         """An element may give only the keys in which it differs from the default load."""

@@ -91,7 +91,8 @@ def weigh(Graph graph not None, plan, int stratum, int samples, uint64_t seed, b
     """Draw from one part of the plan's mixture: 0 as the laws are, 1 tilted, 2 with a known cut set forced.
 
     Return the sums of the failed samples' weights and of their squares, in units of the plan's scale. The last
-    column is for all of them; with `pivots`, each other is for those that this element's repair alone would mend.
+    column is for all of them, and the one before it for those with no known cut. With `pivots`, each other is for
+    those that this element's repair alone would mend.
     """
     cdef const double[::1] failed = plan.tilted if stratum == 1 else plan.failed
     cdef const double[::1] gains = plan.gains, ladder = plan.ladder
@@ -109,7 +110,7 @@ def weigh(Graph graph not None, plan, int stratum, int samples, uint64_t seed, b
     for indices, end in zip((plan.starts, plan.members, plan.led_by), (members.shape[0] + 1, graph.elements, cuts + 1)):
         if len(indices) and not 0 <= np.min(indices) <= np.max(indices) < end:
             raise ValueError("the cut sets are malformed")
-    result = np.zeros((2, graph.elements + 1))
+    result = np.zeros((2, graph.elements + 2))
     cdef double[:, ::1] sums = result
     with nogil:
         for _ in range(samples):
@@ -137,8 +138,9 @@ def weigh(Graph graph not None, plan, int stratum, int samples, uint64_t seed, b
                             at += 1
                         hits += at >= starts[cut + 1]
             weight = 1 / (plain + exp(ratio) + forced * hits)
-            sums[0, graph.elements] += weight
-            sums[1, graph.elements] += weight * weight
+            for element in range(graph.elements + (hits > 0), graph.elements + 2):
+                sums[0, element] += weight
+                sums[1, element] += weight * weight
             if pivots and not graph.connected():
                 for at in range(border_of(graph, &border[0], &listed[0])):
                     element = border[at]

@@ -19,25 +19,23 @@ from iotbdd.network.frontier import TooWide
 from iotbdd.network.importance import exact_importance
 from iotbdd.network.mesh import Mesh, chances, events_of, is_timed
 from iotbdd.network.model import Network
-from iotbdd.network.reach import circuit_diagram, element_order, suits_circuit
+from iotbdd.network.reach import AUTO_WORK, circuit_diagram, element_order, suits_circuit
 from iotbdd.network.results import ROUNDING, Connectivity
 
-_STATES_PER_NODE = 20  # the frontier makes this many states for the work of one node in dd
+_AUTO_STATES = 8e7  # kept in one block; past it, `auto` samples
 
 
-def diagram_of(mesh: Mesh, events: Sequence[int], budget: Budget, node_limit: int | None = None) -> Diagram:
+def diagram_of(mesh: Mesh, events: Sequence[int], budget: Budget, hurried: bool = False) -> Diagram:
     if mesh.why_apart:
         var, sinks = np.full(2, len(events), dtype=np.int32), np.arange(2, dtype=np.int32)
         return Diagram(tuple(mesh.names[event] for event in events), var, sinks, sinks, root=1)
     if mesh.is_plain:
         try:
-            return exact.frontier_diagram(
-                mesh, events, budget, _STATES_PER_NODE * node_limit if node_limit else math.inf
-            )
+            return exact.frontier_diagram(mesh, events, budget, _AUTO_STATES if hurried else math.inf)
         except TooWide:
             if not suits_circuit(mesh, events):
                 raise
-    return circuit_diagram(mesh, events, element_order(mesh, budget), budget, node_limit)
+    return circuit_diagram(mesh, events, element_order(mesh, budget), budget, AUTO_WORK if hurried else None)
 
 
 def result_of(network: Network, mesh: Mesh, times: Times | None, notes: Iterable[str], **fields: Any) -> Connectivity:

@@ -29,9 +29,7 @@ Found = dict[str, Any]
 
 METHODS = ("auto", "bdd", "trajectory", "simulate")
 
-# Where `auto` turns to simulation: each is about a minute's work, or less.
-_AUTO_STATES = 3e9
-_AUTO_NODES = 3_000_000
+_AUTO_STATES = 2e9  # about a minute's work; past it, `auto` samples
 _STATES_PER_SECOND = 2e7
 
 
@@ -120,7 +118,7 @@ class _Work:
     hurried: bool
 
     def by_diagram(self, events: list[int], importance: bool = False, cut_sets: bool = False) -> Found:
-        diagram = diagram_of(self.mesh, events, self.budget, _AUTO_NODES if self.hurried and not cut_sets else None)
+        diagram = diagram_of(self.mesh, events, self.budget, self.hurried and not cut_sets)
         return evaluated(diagram, self.mesh, events, (self.failed, self.working), (importance, cut_sets), self.budget)
 
     def exactly(self) -> Found:

@@ -43,11 +43,11 @@ def _search(part: Reduced, columns: int, budget: Budget, most_states: float) -> 
     ends = part.ends
     order = link_order(ends, range(len(ends)), part.terminals, budget)
 
-    def chance(kind: str, number: int) -> Chance:
-        return part.nodes[number] if kind == "node" else part.links[ends[number][0]][ends[number][1]]
+    links = np.array([part.links[a][b] for a, b in ends]).reshape(len(ends), 2, columns)
+    uncertain = set(np.flatnonzero(links[:, 0].any(axis=1)).tolist())
 
     def can_fail(kind: str, number: int) -> bool:
-        return number in part.nodes if kind == "node" else bool(np.any(chance(kind, number)[0]))
+        return number in (part.nodes if kind == "node" else uncertain)
 
     sinks = np.empty((SINKS, 0))
     while (done := sinks.shape[1]) < columns:
@@ -57,8 +57,9 @@ def _search(part: Reduced, columns: int, budget: Budget, most_states: float) -> 
             room = min(budget.memory - layer.below * frontier.BYTES_PER_STATE, budget.memory // 2) // 16
             if mass.shape[1] > (fitting := max(room // layer.below, 1)):
                 mass = np.ascontiguousarray(mass[:, : max(fitting // 2, 1)])
-            high, low = np.array(chance(layer.kind, layer.number)).reshape(2, -1)[:, done : done + mass.shape[1]]
-            mass = spread(layer.children, mass, low, high, layer.below)
+            chance = np.reshape(part.nodes[layer.number], (2, -1)) if layer.kind == "node" else links[layer.number]
+            some = slice(done, done + mass.shape[1])
+            mass = spread(layer.children, mass, chance[1, some], chance[0, some], layer.below)
         sinks = np.hstack([sinks, mass[:SINKS]])
     return sinks[CUT], sinks[JOINED]
 

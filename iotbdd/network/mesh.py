@@ -47,7 +47,7 @@ class Mesh:
         """For a question about pairs, which by default is about all nodes."""
         return cls.of(network, getattr(network, "nodes", None) if terminals is None else terminals, max_hops)
 
-    @property
+    @cached_property
     def size(self) -> int:
         return len(self.names) - len(self.ends)
 
@@ -64,9 +64,10 @@ class Mesh:
     def sources(self) -> tuple[int, ...]:
         return self.terminals[:1] if self.directed or self.hops is None else self.terminals[:-1]
 
-    @property
+    @cached_property
     def terminal_names(self) -> tuple[str, ...]:
-        return tuple(self.name_of(node) for node in self.terminals)
+        nodes = self.names[len(self.ends) :]
+        return tuple([nodes[node] for node in self.terminals])
 
     @property
     def pairs(self) -> list[Ends]:
@@ -96,11 +97,11 @@ class Mesh:
     @cached_property
     def why_apart(self) -> str | None:
         """Why the terminals are not connected even with everything working."""
-        arcs = self.arcs()
+        arcs, limit = self.arcs(), self.hops or self.size
         for source in self.sources:
             hops = distances(arcs, [source])
             for target in self.terminals:
-                if target not in hops or hops[target] > (self.hops or self.size):
+                if target not in hops or hops[target] > limit:
                     start, end = quoted(self.name_of(source)), quoted(self.name_of(target))
                     if target in hops:
                         return (
@@ -143,7 +144,7 @@ def chances(network: Network, times: Floats) -> tuple[Floats, Floats]:
 
 def fallible(failed: Floats) -> list[int]:
     """The elements that can have failed at some time asked for."""
-    return [number for number, can_fail in enumerate(failed.any(axis=1).tolist()) if can_fail]
+    return [int(number) for number in failed.max(axis=1).nonzero()[0]]
 
 
 def is_timed(network: Network) -> bool:

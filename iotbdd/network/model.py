@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
 from numbers import Real
 from types import MappingProxyType
@@ -108,6 +108,14 @@ class LoadSharing:
 
 
 Element = TypeVar("Element", Link, Node)
+Frozen = TypeVar("Frozen")
+
+
+def changed(old: Frozen, **changes: Any) -> Frozen:
+    """As `dataclasses.replace`, but unchecked and much quicker, which counts where it is called for each link."""
+    new = object.__new__(type(old))
+    new.__dict__.update(old.__dict__, **changes)
+    return new
 
 
 @dataclass(frozen=True, repr=False)
@@ -183,7 +191,7 @@ class Network(Displayed):
             if law is not None and not isinstance(law, Law):
                 place = Field(None, Field(None, Field(None, Field(None), path[0]), path[1]), key)
                 changes: dict[str, Any] = {key: place.checked(as_law, law, self.time_unit)}
-                element = replace(element, **changes)
+                element = changed(element, **changes)
         return element
 
     @cached_property
@@ -222,9 +230,17 @@ class Network(Displayed):
     def with_laws(self, laws: Mapping[str, LawLike]) -> Network:
         """A copy in which the named links and nodes have these failure laws."""
         self._check_elements(laws)
-        links = [replace(link, failure=laws[link.name]) if link.name in laws else link for link in self.links]
-        nodes = {name: replace(node, failure=laws[name]) if name in laws else node for name, node in self.nodes.items()}
-        return replace(self, links=links, nodes=nodes)
+        links = list(self.links)
+        for index, link in enumerate(links):
+            if link.name in laws:
+                links[index] = self._checked(changed(link, failure=laws[link.name]), ("links", index))
+        nodes = {
+            name: self._checked(changed(node, failure=laws[name]), ("nodes", name)) if name in laws else node
+            for name, node in self.nodes.items()
+        }
+        copy = changed(self, links=tuple(links), nodes=MappingProxyType(nodes))
+        copy.__dict__.pop("_elements", None)
+        return copy
 
     def with_defaults(self, *, link: LawLike = None, node: LawLike = None) -> Network:
         """A copy in which the links and nodes that had no failure law have these.
@@ -280,10 +296,10 @@ def _as_link(link: Any) -> Link:
     if not isinstance(link, Link):
         if not isinstance(link, tuple | list) or len(link) not in (2, 3):
             raise InputError(f"a link is a Link or a pair of nodes, such as ('A', 'B'), but found {quoted(link)}.")
-        link = Link(*link)
+        return Link(str(link[0]), str(link[1]), *link[2:])
     if type(link.source) is type(link.target) is str:
         return link
-    return replace(link, source=str(link.source), target=str(link.target))
+    return changed(link, source=str(link.source), target=str(link.target))
 
 
 def _named(links: list[Link], nodes: Mapping[str, Node]) -> tuple[Link, ...]:
@@ -303,5 +319,5 @@ def _named(links: list[Link], nodes: Mapping[str, Node]) -> tuple[Link, ...]:
                 counts[plain] = counts.get(plain, 1) + 1
                 name = f"{plain}#{counts[plain]}"
             taken.add(name)
-            links[index] = replace(link, name=name)
+            links[index] = changed(link, name=name)
     return tuple(links)

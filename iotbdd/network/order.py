@@ -15,6 +15,7 @@ from iotbdd.network.mesh import Ends
 GROWTH = 3.5  # about how many times more states each further node on the frontier brings
 _MOST_SEARCH_WORK = 3e8
 _WIDEST_BEAM = 1024
+_CHEAP = 1000  # states for each node, which cost about as much as a first search
 _HOPELESS = 1e16
 _FORESIGHTS = (6.0, 40.0)
 
@@ -22,12 +23,13 @@ _FORESIGHTS = (6.0, 40.0)
 def widths(ends: Sequence[Ends], links: Sequence[int]) -> list[int]:
     """How many nodes are on the frontier while each link is decided."""
     last = {node: step for step, link in enumerate(links) for node in ends[link]}
-    frontier: set[int] = set()
-    found = []
+    met: set[int] = set()
+    found, left = [], 0
     for step, link in enumerate(links):
-        frontier.update(ends[link])
-        found.append(len(frontier))
-        frontier.difference_update([node for node in ends[link] if last[node] == step])
+        a, b = ends[link]
+        met.update((a, b))
+        found.append(len(met) - left)
+        left += (last[a] == step) + (last[b] == step and a != b)
     return found
 
 
@@ -36,7 +38,8 @@ def _cost(ends: Sequence[Ends], links: Sequence[int], terminals: Collection[int]
     met: set[int] = set()
     total = 0.0
     for link, width in zip(links, widths(ends, links), strict=True):
-        met.update(node for node in ends[link] if node in terminals)
+        if terminals and len(met) < 2:
+            met.update([node for node in ends[link] if node in terminals])
         total += GROWTH ** (min(width, 100) - 1) * (1 + width / 4) ** min(len(met), 2)
     return total
 
@@ -70,6 +73,8 @@ def _order_component(
     starts = np.cumsum([0, *map(len, near)], dtype=np.int32)
     neighbours = np.fromiter(itertools.chain.from_iterable(near), dtype=np.int32)
     least, beam, finish = _cost(ends, best, marked), 4, len(nodes) - 1
+    if weight * least < _CHEAP * len(nodes):
+        return best
     while True:
         # A search ends in a far corner, which is a good place to start the next. So is any place, to begin with.
         for foresight, anywhere in itertools.product(_FORESIGHTS, (True, False)):
@@ -83,7 +88,7 @@ def _order_component(
             for links in (forwards, forwards[::-1]):
                 if (cost := _cost(ends, links, marked)) < least:
                     best, least = links, cost
-            if weight * least < 2000 * len(nodes):
+            if weight * least < 2 * _CHEAP * len(nodes):
                 return best
         beam *= 4
         # Search on only while that takes much less than the work that it may save.

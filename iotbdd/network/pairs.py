@@ -18,12 +18,12 @@ from iotbdd.network._frontier import spread
 from iotbdd.network.frontier import CUT, CUT_EARLY, JOINED, SINKS, Layer
 from iotbdd.network.mesh import Mesh
 from iotbdd.network.order import link_order
-from iotbdd.network.reach import circuit_diagram, element_order, suits_circuit
+from iotbdd.network.reach import AUTO_WORK, circuit_diagram, element_order, suits_circuit
 
 MOST_TERMINALS = 2_000
 MOST_VALUES = 20_000_000
 _DOING = "the search for every pair"
-_AUTO_WORK = 4e10
+_AUTO_STATES_BY_COLUMNS = 4e10
 _AUTO_NODES = 5_000_000
 _AUTO_PAIRS_BY_LINKS = 500_000
 _CACHED_VALUES = 2**21
@@ -50,7 +50,7 @@ def compile_pairs(mesh: Mesh, events: Collection[int], budget: Budget, *, column
     """Given the number of `columns` to come, it gives up on what would take more than about a minute."""
     if mesh.is_plain:
         try:
-            most_states = _AUTO_WORK / (columns * (len(mesh.terminals) + 50)) if columns else math.inf
+            most_states = _AUTO_STATES_BY_COLUMNS / (columns * (len(mesh.terminals) + 50)) if columns else math.inf
             return _OneSearch(mesh, set(events), budget, most_states)
         except frontier.TooWide:
             if not suits_circuit(mesh, events):
@@ -180,12 +180,13 @@ class _EachAlone:
         if hurried and len(pairs) * len(mesh.names) > _AUTO_PAIRS_BY_LINKS:
             raise LimitError(f"{_DOING} would take too long.")
         order = element_order(mesh, budget)
+        work_limit = AUTO_WORK * min(1, 8 / len(pairs)) if hurried else None
         numbers = {name: number for number, name in enumerate(mesh.names)}
         self.diagrams, nodes = [], 0
         with progress("Every pair", len(pairs)) as advance:
             for a, b in pairs:
                 pair = replace(mesh, terminals=(mesh.terminals[a], mesh.terminals[b]))
-                diagram = circuit_diagram(pair, events, order, budget, _AUTO_NODES if hurried else None)
+                diagram = circuit_diagram(pair, events, order, budget, work_limit)
                 self.diagrams.append((diagram, np.array([numbers[name] for name in diagram.variables], dtype=np.intp)))
                 nodes += len(diagram) + len(order)
                 budget.check_memory(24 * nodes, _DOING)

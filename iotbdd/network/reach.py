@@ -12,6 +12,8 @@ from iotbdd.faulttree.compiler import compile_circuit
 from iotbdd.network.mesh import Mesh, distances
 from iotbdd.network.order import link_order
 
+AUTO_WORK = 6e8  # in the compiler's units; past it, `auto` samples
+_WORK_PER_GATE = 400
 _BYTES_PER_GATE = 600
 _DOING = "building the diagram"
 
@@ -34,22 +36,22 @@ def element_order(mesh: Mesh, budget: Budget) -> list[int]:
 
 
 def circuit_diagram(
-    mesh: Mesh, events: Collection[int], order: Sequence[int], budget: Budget, node_limit: int | None = None
+    mesh: Mesh, events: Collection[int], order: Sequence[int], budget: Budget, work_limit: float | None = None
 ) -> Diagram:
     """The diagram of disconnection over these elements. The others never fail."""
-    builder = _Builder(mesh, set(events), budget, node_limit)
+    builder = _Builder(mesh, set(events), budget, work_limit)
     circuit = builder.circuit
     if mesh.hops is None:
         circuit.top = builder.unreached([element - len(mesh.ends) for element in order if element >= len(mesh.ends)])
     else:
         circuit.top = circuit.any_of([builder.too_far(source, mesh.hops) for source in mesh.sources])
     names = [mesh.names[element] for element in order if builder.down[element] != circuit.FALSE]
-    return compile_circuit(circuit, order=names, reorder="off", node_limit=node_limit, budget=budget)
+    return compile_circuit(circuit, order=names, reorder="off", work_limit=work_limit, budget=budget)
 
 
 class _Builder:
-    def __init__(self, mesh: Mesh, events: set[int], budget: Budget, node_limit: int | None) -> None:
-        self.mesh, self.budget, self.node_limit = mesh, budget, node_limit
+    def __init__(self, mesh: Mesh, events: set[int], budget: Budget, work_limit: float | None) -> None:
+        self.mesh, self.budget, self.work_limit = mesh, budget, work_limit
         self.circuit = circuit = Circuit()
         self.down = [circuit.event(name) if at in events else circuit.FALSE for at, name in enumerate(mesh.names)]
         self.node_down = self.down[len(mesh.ends) :]
@@ -58,7 +60,7 @@ class _Builder:
     def _check(self) -> None:
         self.budget.check_time(_DOING)
         self.budget.check_memory(len(self.circuit.nodes) * _BYTES_PER_GATE, _DOING)
-        if self.node_limit is not None and len(self.circuit.nodes) > self.node_limit / 20:
+        if self.work_limit is not None and len(self.circuit.nodes) > self.work_limit / _WORK_PER_GATE:
             raise LimitError(f"{_DOING} would take too long.")
 
     def too_far(self, source: int, limit: int) -> int:

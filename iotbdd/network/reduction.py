@@ -20,20 +20,35 @@ def parallel(first: Chance, second: Chance) -> Chance:
 
 
 def needed_blocks(ends: Iterable[Ends], terminals: Collection[int]) -> Iterator[tuple[list[Ends], set[int]]]:
-    """The blocks that lie between terminals, each with the nodes that it has to join. Parallel links come once."""
-    import networkx
-
-    graph = networkx.Graph()
-    graph.add_node(next(iter(terminals)))
-    graph.add_edges_from((a, b) for a, b in ends if a != b)
-    # The search starts at a terminal, and yields each block after those that hang from it, its top node first.
-    needed = set(terminals)
-    for block in networkx.biconnected_component_edges(graph):
-        top = block[0][0]
-        to_join = {node for pair in block for node in pair if node in needed and node != top}
-        if to_join:
-            needed.add(top)
-            yield block, to_join | {top}
+    """The blocks that lie between terminals, each with the nodes that it has to join. No link may be parallel."""
+    # Hopcroft and Tarjan's search, from a terminal. Importing networkx for it would outweigh most analyses.
+    near: dict[int, list[int]] = {}
+    for a, b in ends:
+        if a != b:
+            near.setdefault(a, []).append(b)
+            near.setdefault(b, []).append(a)
+    root, needed = next(iter(terminals)), set(terminals)
+    found, lowest = {root: 0}, {root: 0}
+    stack, passed = [(root, root, 0, iter(near.get(root, ())))], list[Ends]()
+    while stack:
+        node, parent, start, others = stack[-1]
+        for other in others:
+            if other not in found:
+                found[other] = lowest[other] = len(found)
+                stack.append((other, node, len(passed), iter(near[other])))
+                passed.append((node, other))
+                break
+            if other != parent and found[other] < found[node]:
+                lowest[node] = min(lowest[node], found[other])
+                passed.append((node, other))
+        else:
+            stack.pop()
+            lowest[parent] = min(lowest[parent], lowest[node])
+            if stack and lowest[node] >= found[parent]:
+                block, passed[start:] = passed[start:], []
+                if to_join := {end for pair in block for end in pair if end in needed and end != parent}:
+                    needed.add(parent)
+                    yield block, to_join | {parent}
 
 
 class Reduced:

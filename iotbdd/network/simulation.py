@@ -169,7 +169,7 @@ def estimate(
     size = 10 * int(np.clip(2 * BATCH_WORK / trial_work, 2, 5000))
     tasks = ((mesh, plan, size, seed, number, pivots) for number in itertools.count(1))
     shares = np.array([share for share in plan.shares if share])[:, None]
-    sums, samples, work = np.zeros((len(shares), 2, len(failed) + 1)), 0, 0
+    sums, samples, work = np.zeros((len(shares), 2, len(failed) + 2)), 0, 0
     with progress("Sampling", MOST_WORK * share_of_budget) as advance:
         for more, more_work in map_in_order(_batch, tasks, executor):
             sums, samples, work = sums + more, samples + size, work + more_work
@@ -178,11 +178,12 @@ def estimate(
             spread = np.maximum(sums[:, 1] - sums[:, 0] ** 2 / (shares * samples), 0).sum(axis=0)
             # What no sample has shown can be as likely as 3 in that many.
             values, errors = plan.scale * means, plan.scale * (Z_95 * np.sqrt(spread) + 3 * max(means[-1], 1)) / samples
-            errors[-1] += min(plan.missed, 3 / (plan.shares[0] * samples))
+            # So can cuts that are thought to be missing, as far as the samples do not account for them.
+            errors[-1] += min(max(plan.missed - values[-2], 0), 3 / (plan.shares[0] * samples))
             if (
                 errors[-1] <= tolerance * values[-1]
                 or work > MOST_WORK * share_of_budget
                 or budget.seconds_left < until
             ):
                 break
-    return Estimate(min(float(values[-1]), 1.0), float(errors[-1]), values[:-1], errors[:-1])
+    return Estimate(min(float(values[-1]), 1.0), float(errors[-1]), values[:-2], errors[:-2])

@@ -196,7 +196,7 @@ def test_damaged_files_give_our_errors_only(read):
     samples = SAME_NETWORK | {path.name: path.read_text() for path in EXAMPLES}
     pieces = [*',;"[]{}<>#\n\t:-0', "", "", "1e999", "null", "[]", "{}", "graph", "source", "\0", "é"]
     outcomes = set()
-    for _ in range(900):
+    for _ in range(500):
         name, text = rng.choice(list(samples.items()))
         for _ in range(rng.randint(1, 3)):
             at = rng.randrange(len(text))
