@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from iotbdd.bdd.backend import backend_name
 from iotbdd.core.errors import InputError, LimitError
 from iotbdd.core.limits import Budget, Limits
 from iotbdd.faulttree import compiler, race
@@ -112,6 +113,7 @@ def test_each_limit_stops_a_build(monkeypatch):
         compile_circuit(tree._circuit(), reorder="yes")
 
 
+@pytest.mark.skipif(backend_name() != "cudd", reason="the limit is set for CUDD")
 def test_a_long_chain_written_in_its_worst_order_builds_with_little_work():
     c = Circuit()
     for index in range(5000):
