@@ -28,6 +28,8 @@ def _end_columns(row: Row, uses: Counter[str], numbers_only: bool) -> tuple[int,
     has_law = any(_IN_PERCENT.sub("", key) in LAW_ATTRIBUTES for key in keys[2:])
     if source is not None and target is not None:
         return (source, target) if has_law or uses[row.cells[source]] == uses[row.cells[target]] == 1 else None
+    if len(keys) > 1 and keys[1] in LAW_ATTRIBUTES and (source, target) != (None, None):
+        raise InputError("a link needs two ends, but this header has one. Start it with source,target.", line=row.line)
     if len(keys) < 2 or not (has_law or uses[row.cells[0]] == uses[row.cells[1]] == 1):
         return None
     is_numbered = _NUMBERED_ENDS.fullmatch(",".join(keys[:2])) and (numbers_only or min(map(len, keys[:2])) > 2)

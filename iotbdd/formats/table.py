@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import bisect
 import csv
 import io
 import itertools
@@ -48,15 +49,15 @@ def _delimiter(text: str) -> str:
 
 
 def parse_table(text: str) -> list[Row]:
-    """The rows that hold anything, with their cells trimmed, and without the empty cells at their ends."""
+    """The rows and columns that hold anything. Cells are trimmed, and a row ends at its last full one."""
     if text.count("\n") > MOST_ROWS:
         raise LimitError(f"the table is over the limit of {MOST_ROWS:,} rows. Split it.")
     if declared := _DECLARED.match(text):
         text = "\n" * declared[0].count("\n") + text[declared.end() :]
     rows = list(_rows(text, declared[1] if declared else _delimiter(text)))
-    margin = min((next(at for at, cell in enumerate(row.cells) if cell) for row in rows), default=0)
+    used = sorted({at for row in rows for at, cell in enumerate(row.cells) if cell})
     for row in rows:
+        row.cells[:] = [row.cells[at] for at in used[: bisect.bisect_left(used, len(row.cells))]]
         while not row.cells[-1]:
             row.cells.pop()
-        del row.cells[:margin]
     return rows

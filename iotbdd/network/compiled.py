@@ -20,7 +20,7 @@ from iotbdd.network.importance import exact_importance
 from iotbdd.network.mesh import Mesh, chances, events_of, is_timed
 from iotbdd.network.model import Network
 from iotbdd.network.reach import AUTO_WORK, circuit_diagram, element_order, suits_circuit
-from iotbdd.network.results import ROUNDING, Connectivity
+from iotbdd.network.results import MOST_NAMED, ROUNDING, Connectivity
 
 _AUTO_STATES = 8e7  # kept in one block; past it, `auto` samples
 
@@ -40,6 +40,9 @@ def diagram_of(mesh: Mesh, events: Sequence[int], budget: Budget, hurried: bool 
 
 def result_of(network: Network, mesh: Mesh, times: Times | None, notes: Iterable[str], **fields: Any) -> Connectivity:
     said = [f"{reason} The reliability is 0."] if (reason := mesh.why_apart) else []
+    if len(mesh.terminals) <= MOST_NAMED:
+        labels = {name: network.nodes[name].label for name in mesh.terminal_names}
+        said += [f"Node {name} is {label}." for name, label in labels.items() if label not in ("", name)]
     if mesh.directed:
         said.append(f"Some links are one-way, so the source, {quoted(mesh.terminal_names[0])}, must reach the others.")
     usual = {"method": "bdd", "exact": True, "error": ROUNDING * fields["unreliability"]}

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from iotbdd.core.errors import InputError, LimitError
 from iotbdd.core.laws import Floats, Law
-from iotbdd.core.limits import Budget
+from iotbdd.core.limits import Budget, Limits
 from iotbdd.core.sampling import generator
 from iotbdd.network._graph import Graph
 from iotbdd.network._repair import Histories
@@ -118,10 +118,10 @@ def kernel(plan: Plan, graph: Graph, rng: np.random.Generator, budget: Budget) -
     return Histories(graph, plan, lambda law: plan.laws[law].time_at(rng.standard_exponential(plan.pool)), pause)
 
 
-def run_batch(task: tuple[Plan, int, int, int, Budget]) -> Tally:
-    plan, histories, seed, number, budget = task
+def run_batch(task: tuple[Plan, int, int, int, Limits | None]) -> Tally:
+    plan, histories, seed, number, limits = task
     graph = Graph(plan.mesh)
-    batch = kernel(plan, graph, generator(seed, number), budget)
+    batch = kernel(plan, graph, generator(seed, number), Budget(limits))  # another machine has its own clock
     batch.run(histories)
     rows = np.asarray(batch.log)[: batch.logged]
     distinct, which = np.unique(rows.view(f"V{rows.shape[1]}").ravel(), return_inverse=True)

@@ -9,17 +9,18 @@ from typing import Any
 
 import numpy as np
 
-from iotbdd.core.errors import InputError
+from iotbdd.core.errors import InputError, LimitError
 from iotbdd.core.laws import Floats, cumulative_hazards
 from iotbdd.core.limits import Budget, Limits
 from iotbdd.core.quantities import Times, as_times, probability
 from iotbdd.core.results import Curve, Result, Table
 from iotbdd.network import pairs
+from iotbdd.network.frontier import TooWide
 from iotbdd.network.mesh import Mesh, failure_laws
 from iotbdd.network.model import Network
 from iotbdd.network.results import pair_records, rows_of, worst_first
 
-MOST_CURVES = 6
+MOST_CURVES = 3
 _DEFAULT_PERIODS = 10
 _POINTS_PER_WAVE = 8
 _MOST_SCANNED = 4096
@@ -81,7 +82,7 @@ class LoadBounds(Result):
     def _curves(self) -> list[Curve]:
         return [
             Curve(
-                f"connectivity of {'–'.join(self.pairs[at])}",
+                f"connectivity bounds of {'–'.join(self.pairs[at])}",
                 self.times,
                 self.lower[at],
                 (self.lower[at], self.upper[at]),
@@ -129,7 +130,12 @@ def load_bounds(
     at = as_times(period * np.arange(_DEFAULT_PERIODS + 1) if times is None else times, network.time_unit)
     pairs.check_size(mesh, len(at))
     laws = failure_laws(network, with_load=True)
-    solved = pairs.compile_pairs(mesh, [n for n, part in enumerate(elements) if part.load or part.failure], budget)
+    try:
+        solved = pairs.compile_pairs(mesh, [n for n, part in enumerate(elements) if part.load or part.failure], budget)
+    except TooWide:
+        raise LimitError(
+            "the mesh is too dense to solve exactly, which load bounds need. Leave out weak links."
+        ) from None
 
     def bound(when: Floats, side: int) -> tuple[Floats, Floats]:
         budget.check_memory(32 * len(when) * len(elements), "holding every element at every time")

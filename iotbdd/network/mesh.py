@@ -69,7 +69,7 @@ class Mesh:
         nodes = self.names[len(self.ends) :]
         return tuple([nodes[node] for node in self.terminals])
 
-    @property
+    @cached_property
     def pairs(self) -> list[Ends]:
         """Places in `terminals`. With one-way links, each direction is a pair of its own."""
         count = len(self.terminals)
@@ -110,6 +110,8 @@ class Mesh:
                     if self.directed:
                         return f"No path leads from {start} to {end} along the links' directions."
                     return f"{start} and {end} lie in different components: no path joins them."
+            if 2 * max(hops[target] for target in self.terminals) <= limit:
+                break  # every pair can go by way of this source
         return None
 
 

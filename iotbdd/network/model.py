@@ -8,6 +8,7 @@ from functools import cached_property
 from numbers import Real
 from types import MappingProxyType
 from typing import Any, TypeVar
+from unicodedata import normalize
 
 from iotbdd.core.errors import InputError, KeyPath, quoted, suggestion
 from iotbdd.core.fields import Field
@@ -172,6 +173,8 @@ class Network(Displayed):
         object.__setattr__(self, "links", _named(links, nodes))
         terminals = Field(self.terminals, Field(None), "terminals")
         object.__setattr__(self, "terminals", terminals.checked(self._find, self.terminals) if self.terminals else ())
+        if not isinstance(self.load_sharing, LoadSharing | None):
+            raise InputError("load_sharing must be a LoadSharing, such as LoadSharing(detour=2).")
         for index, (down, factor) in enumerate(self.load_sharing.table if self.load_sharing else ()):
             self._check_elements(
                 [*down, *(factor if isinstance(factor, dict) else ())], ("load_sharing", "table", index)
@@ -219,7 +222,9 @@ class Network(Displayed):
         return found
 
     def _labelled(self, label: str) -> str:
-        names = [name for name, node in self.nodes.items() if label and node.label == label]
+        # An accent may be typed as one character and saved as two.
+        plain = normalize("NFC", label)
+        names = [name for name, node in self.nodes.items() if plain and plain in _spellings(name, node.label)]
         if len(names) > 1:
             raise InputError(f"{len(names)} nodes have the label {quoted(label)}. {suggestion('', names)}")
         if not names:
@@ -286,6 +291,10 @@ class Network(Displayed):
         for link in self.links:
             graph.add_edge(link.source, link.target, name=link.name, one_way=link.one_way, **laws(link))
         return graph
+
+
+def _spellings(*texts: str) -> list[str]:
+    return [normalize("NFC", text) for text in texts]
 
 
 def _restore(fields: dict[str, Any]) -> Network:

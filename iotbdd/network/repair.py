@@ -94,7 +94,7 @@ def availability(
     budget.check_memory(100 * bins * (len(mesh.pairs) + 3), DOING)
     plan = make_plan(network, mesh, horizon, bins, budget)
     if histories is None:
-        work = run_batch((plan, 4, seed, BATCHES, budget)).work / 4
+        work = run_batch((plan, 4, seed, BATCHES, limits)).work / 4
         histories = int(np.clip(float(f"{MOST_WORK / work:.1g}"), BATCHES, DEFAULT_HISTORIES))
     each = math.ceil(whole_number(histories, "the number of histories", least=1) / BATCHES)
     means = {
@@ -102,13 +102,14 @@ def availability(
     }
     logs: list[Tally] = []
     with progress("Simulating", BATCHES) as advance:
-        for tally in map_in_order(run_batch, ((plan, each, seed, batch, budget) for batch in range(BATCHES)), executor):
+        for tally in map_in_order(run_batch, ((plan, each, seed, batch, limits) for batch in range(BATCHES)), executor):
             tally.kinds[0] = each - tally.kinds[1] - tally.kinds[2]
             for key, sums in (("down", tally.downtime), ("failures", tally.failures), ("kinds", tally.kinds)):
                 means[key].add(sums / each)
                 means[f"mean_{key}"].add(sums.mean(axis=1) / each)
             means["states"].add(tally.state_time / horizon / each)
             logs.append(tally._replace(downtime=np.empty(0), failures=np.empty(0)))
+            budget.check_time(DOING)
             advance(1)
     unseen, per_time = 3 / (each * BATCHES), bins / horizon
     notes = [f"{mesh.why_apart} Such pairs are never available."] if mesh.why_apart else []

@@ -12,11 +12,11 @@ from iotbdd.bdd.cutsets import CutSets, count_in_words
 from iotbdd.core.results import Curve, Floats, Importance, Result, Table, in_words
 
 ROUNDING = 1e-12  # allowed for in an exact result, as a share of it
-_MOST_NAMED = 4
+MOST_NAMED = 4
 
 
 def named(terminals: Sequence[str]) -> str:
-    if len(terminals) > _MOST_NAMED:
+    if len(terminals) > MOST_NAMED:
         return f"all {len(terminals):,} terminals"
     return f"{', '.join(terminals[:-1])} and {terminals[-1]}"
 

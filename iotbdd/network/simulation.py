@@ -180,10 +180,8 @@ def estimate(
             values, errors = plan.scale * means, plan.scale * (Z_95 * np.sqrt(spread) + 3 * max(means[-1], 1)) / samples
             # So can cuts that are thought to be missing, as far as the samples do not account for them.
             errors[-1] += min(max(plan.missed - values[-2], 0), 3 / (plan.shares[0] * samples))
-            if (
-                errors[-1] <= tolerance * values[-1]
-                or work > MOST_WORK * share_of_budget
-                or budget.seconds_left < until
-            ):
+            # A small reliability deserves digits too, though fewer.
+            close = errors[-1] <= tolerance * min(values[-1], 5 * (1 - values[-1]))
+            if close or work > MOST_WORK * share_of_budget or budget.seconds_left < until:
                 break
     return Estimate(min(float(values[-1]), 1.0), float(errors[-1]), values[:-2], errors[:-2])

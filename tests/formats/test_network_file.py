@@ -69,6 +69,7 @@ def test_every_format_gives_the_same_answer(read, name):
     ("text", "links"),
     [
         ("1,2\n2,3\n", ["1-2", "2-3"]),
+        (",1,,2\n,2,,3,\n", ["1-2", "2-3"]),
         ("a,b\nc,d\n", ["a-b", "c-d"]),
         ("von,nach\n1,2\n2,3\n", ["1-2", "2-3"]),
         ("u,v\n1,2\n", ["1-2"]),
@@ -92,6 +93,7 @@ def test_a_header_is_told_from_a_link(read, text, links):
         ("a.csv", "source,target,reliability,mttf\na,b,0.9,5\n", "line 2: .*Keep one"),
         ("a.csv", "source,target\na,b\nc\n", "line 3: a link needs two ends"),
         ("a.csv", 'source,target\n"a,b\nc,d\n', "line 2: .*quotes"),
+        ("a.csv", "source,reliability\na,0.9\n", "line 1: .*header has one"),
         ("a.csv", "source,target\n", "no link is listed"),
         ("a.gml", "graph [\n node [ id 1 ]\n node [ id 1 ]\n]", "line 3: .*listed twice"),
         ("a.gml", "graph [\n edge [ source 1 ]\n]", "line 2: this edge has no target"),
@@ -135,6 +137,16 @@ def test_a_fault_is_named_with_its_place(read, name, text, words):
 def test_a_doubtful_reading_is_told(read, name, text, words, links):
     with pytest.warns(IotbddWarning, match=words):
         assert len(read(name, text).links) == links
+
+
+def test_a_terminal_is_found_by_its_label_or_another_spelling_of_an_accent(read):
+    labels = {1: "Hub", 2: "Ku\u0308che", 3: "Twin", 4: "Twin"}
+    nodes = " ".join(f'node [ id {node} label "{label}" ]' for node, label in labels.items())
+    network = read("a.gml", f"graph [ {nodes} edge [ source 1 target 2 reliability 1 ] ]")
+    result = connectivity(network, terminals=["Hub", "Küche"])
+    assert (result.terminals, result.notes[0]) == (("1", "2"), "Node 1 is Hub.")
+    with pytest.raises(InputError, match="2 nodes have the label 'Twin'"):
+        connectivity(network, terminals=["Hub", "Twin"])
 
 
 def test_a_network_file_adds_laws_to_a_graph(read):

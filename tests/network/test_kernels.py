@@ -82,4 +82,4 @@ def test_a_plan_with_any_array_damaged_is_refused():
     ]
     for change in [*changes, {"pairs": repair.pairs + 1}, {"bins": 0}, {"pool": 0}, {"horizon": float("nan")}]:
         with pytest.raises(ValueError, match="does not fit"):
-            histories.run_batch((replace(repair, **change), 1, 0, 0, Budget()))
+            histories.run_batch((replace(repair, **change), 1, 0, 0, None))
