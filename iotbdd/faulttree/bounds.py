@@ -27,7 +27,7 @@ from iotbdd.faulttree.ordering import HEURISTICS
 MOST_WORK = 700_000_000  # unless the user sets a time limit
 
 _THRESHOLDS = 10.0 ** -np.arange(1, 37)  # the kernel's masses are 32-bit floats
-_WORK_TO_COMPARE_ORDERS = 5_000_000
+_WORK_TO_COMPARE_ORDERS = 2_000_000
 _CLOSE_ENOUGH = 1e-9
 
 
