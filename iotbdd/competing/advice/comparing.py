@@ -24,6 +24,7 @@ _SAMPLED = "simulate"
 _PAIRS = 6
 _STUDENT_95 = 2.570581835636314  # for 5 degrees of freedom
 _LOOSER_IN_PAIRS = 10
+_USUAL_DEVICES = 250
 _SAMPLED_ROUNDING = 1e-11  # of the unreliability
 
 
@@ -60,7 +61,9 @@ class Comparison:
 
     def _samples(self, remedies: Collection[Remedy]) -> list[float]:
         variant = changed(self._system, remedies)
-        aim = min(_LOOSER_IN_PAIRS * parse_number(self._options["tolerance"] or AIMED_HALF_WIDTH), 0.5)
+        # A history costs in proportion to the devices, and the error falls as the root of the histories.
+        looser = _LOOSER_IN_PAIRS * math.sqrt(max(len(self._system.devices) / _USUAL_DEVICES, 1))
+        aim = min(looser * parse_number(self._options["tolerance"] or AIMED_HALF_WIDTH), 0.5)
         return [
             float(self._analyze(variant, method=_SAMPLED, tolerance=aim, seed=s).unreliability[0]) for s in self._seeds
         ]
