@@ -30,10 +30,14 @@ cdef inline int draw(Graph graph, const double* failed, uint64_t* seed) noexcept
 
 cdef int border_of(Graph graph, int32_t* into, uint8_t* listed) noexcept nogil:
     """Copy the elements that blocked the last search, each once."""
-    cdef int index, count = 0
+    cdef int index, element, count = 0
     for index in range(graph.blocked):
-        if not listed[graph.border[index]]:
-            listed[graph.border[index]], into[count] = True, graph.border[index]
+        element = graph.border[index]
+        if element < graph.links and graph.hops == graph.size:
+            if graph.seen[graph.ends[element, 0]] == graph.seen[graph.ends[element, 1]] == graph.stamp:
+                continue  # the search got round it
+        if not listed[element]:
+            listed[element], into[count] = True, element
             count += 1
     for index in range(count):
         listed[into[index]] = False
@@ -63,7 +67,7 @@ def find_cuts(Graph graph not None, const double[::1] failed, long long most_wor
     cdef int count, index, other, size
     cdef long long until = graph.work + most_work
     check_fit(graph, failed.shape[0])
-    cuts = set()
+    cuts = []
     with nogil:
         for _ in range(most_samples):
             if graph.work > until:
@@ -83,7 +87,7 @@ def find_cuts(Graph graph not None, const double[::1] failed, long long most_wor
                     graph.down[cut[index]], cut[size] = True, cut[index]
                     size += 1
             with gil:
-                cuts.add(tuple(sorted([cut[index] for index in range(size)])))
+                cuts.append(tuple(sorted([cut[index] for index in range(size)])))
     return cuts
 
 

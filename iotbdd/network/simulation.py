@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import itertools
 import math
+from collections import Counter
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -28,7 +29,8 @@ BATCH_WORK = 1e7
 DOING = "the simulation"
 _SHARES_OF_FAILURE = (0.5, 0.1, 0.02)
 _COMMON = 0.3
-_ROUNDS = 20
+_ROUNDS = 40
+_FEWEST_SIGHTINGS = 2_000
 _ROUND_WORK = 3_000_000
 _MOST_CUTS = 5_000
 _TINY = 1e-305
@@ -85,19 +87,23 @@ def _tilted(graph: Graph, failed: Floats, share: float, seed: int) -> Floats:
 def _known_cuts(
     graph: Graph, failed: Floats, tilts: list[Floats], seed: int, budget: Budget
 ) -> tuple[dict[tuple[int, ...], float], float]:
-    """Likely cut sets with their probabilities, and the probability of those that the last round added."""
+    """Likely cut sets with their probabilities, and a guess at the probability of the others."""
     cuts: dict[tuple[int, ...], float] = {}
-    chances, added = failed.tolist(), 0.0
+    sightings: Counter[tuple[int, ...]] = Counter()
+    chances, unseen = failed.tolist(), 0.0
     for turn in range(_ROUNDS):
         budget.check_time(DOING)
-        found = (_sampling.find_cuts(graph, tilt, _ROUND_WORK, 5000, kernel_seed(seed, 1, turn)) for tilt in tilts)
-        fresh = {cut: math.prod(chances[at] for at in cut) for cut in set().union(*found).difference(cuts)}
-        cuts |= fresh
-        added, total = math.fsum(fresh.values()), math.fsum(cuts.values())
-        if added <= 1e-4 * total or total > 1:
+        for number, tilt in enumerate(tilts):
+            sightings.update(_sampling.find_cuts(graph, tilt, _ROUND_WORK, 3000, kernel_seed(seed, 1, turn, number)))
+        cuts |= {cut: math.prod(chances[at] for at in cut) for cut in sightings if cut not in cuts}
+        # Chao's estimate of the unseen species, from those seen once and twice, here by probability and not by number.
+        once, twice = (math.fsum(cuts[cut] for cut, seen in sightings.items() if seen == times) for times in (1, 2))
+        unseen, total = once * max(1, once / (2 * twice + once / 100)) if once else 0.0, math.fsum(cuts.values())
+        if (unseen <= 1e-4 * total and sightings.total() >= _FEWEST_SIGHTINGS) or total > 1:
             break
-    likely = sorted(cuts, key=lambda cut: (-cuts[cut], cut))[: max(_MOST_CUTS, graph.elements)]
-    return {cut: cuts[cut] for cut in sorted(likely)}, added + math.fsum(cuts[cut] for cut in cuts.keys() - set(likely))
+    likely = sorted(cuts, key=lambda cut: (-cuts[cut], cut))
+    room = max(_MOST_CUTS, graph.elements)
+    return {cut: cuts[cut] for cut in sorted(likely[:room])}, unseen + math.fsum(cuts[cut] for cut in likely[room:])
 
 
 def make_plan(graph: Graph, failed: Floats, seed: int, budget: Budget) -> Plan:

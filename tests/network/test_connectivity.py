@@ -211,6 +211,13 @@ def test_simulation_with_more_equal_cuts_than_it_keeps():
     assert abs(result.unreliability[0] - 1e-14) <= 2 * result.error[0] < 1.2e-15
 
 
+def test_simulation_of_a_large_mesh_misses_no_likely_cut():
+    # Between corners, grids beyond 10 × 10 differ by less than 1e-8.
+    truth = connectivity(grid(10), terminals=[0, 99]).unreliability[0]
+    result = connectivity(grid(20), terminals=[0, 399])
+    assert abs(result.unreliability[0] - truth) <= result.error[0] <= 0.0021 * truth
+
+
 def test_sampled_importance_is_near_the_exact_one():
     network = LORA.with_defaults(node=0.999)
     exact, sampled = (
