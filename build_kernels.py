@@ -30,7 +30,7 @@ class BuildKernels(build_ext):
         folder = "build/checked" if CHECKED else "build/unchecked"
         self.distribution.ext_modules = cythonize(modules, build_dir=folder, compiler_directives=DIRECTIVES, quiet=True)
         super().finalize_options()
-        self.parallel = self.parallel or os.cpu_count()
+        self.parallel = os.cpu_count()
 
 
 def _build_in_place(sources: list[Path]) -> None:

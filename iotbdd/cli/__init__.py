@@ -26,6 +26,7 @@ COMMANDS = {
     "network": ("network", "connectivity, survivability, load and repair of a mesh"),
     "markov": ("markov", "safety measures of an automaton, a vote, a maintenance plan or an algorithm"),
     "convert": ("convert", "write a model in another format"),
+    "schema": ("schema", "print the JSON Schema of a model file, for an editor"),
     "example": ("example", "write a starter model"),
 }
 

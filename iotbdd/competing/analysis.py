@@ -86,6 +86,7 @@ class CompiledSystem:
             upper=np.minimum(whole + error, 1) if is_bounded else None,
             importance=outcome.importance,
             states=outcome.states,
+            work=dict(request.counters),
             mttf=mean,
             mttf_error=mean_error,
             name=system.name,
@@ -95,7 +96,8 @@ class CompiledSystem:
 
     def _evaluated(self, system: System, times: Floats, request: Request) -> tuple[str, Outcome]:
         """The first candidate that meets the aim, or else the one that comes closest."""
-        candidates, tried = self._engines.candidates(system, times, request), []
+        candidates = self._engines.candidates(system, times, request)
+        tried: list[tuple[str, Outcome]] = []
         for name in candidates:
             if name == "simulate" and any(_meets(outcome, AIMED_HALF_WIDTH) for _, outcome in tried):
                 break
@@ -114,7 +116,8 @@ class CompiledSystem:
         engine: Any = self._engines.get(method, request)
         request = replace(request, importance=False, states=False)
         if method == "simulate":
-            return (*engine.mean_lifetime(system, request), ())
+            mean, error = engine.mean_lifetime(system, request)
+            return mean, error, ()
 
         def survival(times: Floats) -> tuple[Floats, Floats]:
             outcome = engine.evaluate(system, times, request)

@@ -12,7 +12,6 @@ from iotbdd.competing.system import System
 from iotbdd.competing.wiring import Wiring
 from iotbdd.core.errors import LimitError
 from iotbdd.core.laws import Floats
-from iotbdd.core.limits import Budget, Limits
 
 METHODS = ("auto", "bdd", "bddr", "ftr", "sweep", "simulate")
 
@@ -20,8 +19,7 @@ _AT_ONCE = 0.1 * SECOND
 _PATIENCE = 60 * SECOND  # for one time, beyond which auto samples
 _BEYOND_REACH = 3600 * SECOND
 _FEW_GATEWAYS = 10
-_STATIC_NODES = 3_000_000
-_STATIC_SECONDS = 8
+_TRIAL_WORK = 1.5e8  # in the compiler's units: a few seconds
 
 
 class Engines:
@@ -62,13 +60,8 @@ class Engines:
         if name == "bdd":
             from iotbdd.competing.static import Static
 
-            if self.method == "bdd":
-                return Static(self.wiring, request)
-            # No estimate tells how large a mesh's diagram grows, so this one is a trial.
-            seconds = max(min(_STATIC_SECONDS, request.budget.seconds_left / 2), 1e-3)
-            return Static(
-                self.wiring, replace(request, budget=Budget(Limits(seconds, request.budget.memory))), _STATIC_NODES
-            )
+            # No estimate tells how large a mesh's diagram grows, so for auto this is a trial.
+            return Static(self.wiring, request, None if self.method == "bdd" else _TRIAL_WORK)
         from iotbdd.competing.states.methods import Bddr, Ftr
 
         return Ftr(self.wiring, request) if name == "ftr" else Bddr(self.wiring, request, folded=self.method == "auto")

@@ -142,6 +142,9 @@ class Sensor(NamedTuple):
         is_silenced = not device.spread.after_local_failure and device.failure is not None
         return cls(device.failure or NEVER, device.propagated or NEVER, device.spread.contained, is_silenced)
 
+    def with_law(self, which: str, law: Law) -> Sensor:
+        return self._replace(failure=law) if which == "failure" else self._replace(propagated=law)
+
 
 class Fates(NamedTuple):
     """For each sensor (rows) that is connected until each time (columns): three chances that add up to 1."""

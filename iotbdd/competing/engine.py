@@ -30,7 +30,7 @@ class Request:
     tolerance: float | None = None
     seed: int = DEFAULT_SEED
     executor: Executor | None = None
-    counters: Counter[str] = field(default_factory=Counter)  # for the benchmarks
+    counters: Counter[str] = field(default_factory=Counter)
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -70,17 +70,21 @@ class SystemAnalysis(Analysis):
         The rest: too many devices are lost, victims among them.
     states
         At the last time, if asked for.
+    work
+        What this call did: the counts "bdds", "nodes_created" and "nodes_visited", and the seconds spent on
+        "building", "integrals" and "sweeps". A method leaves out what it does not do.
     """
 
     escaped: Floats
     local: Floats
     states: States | None = None
+    work: dict[str, float] = field(default_factory=dict, repr=False)
     _worst_order: TreeAnalysis | None = None
 
     @property
     def cut_sets(self) -> CutSets | None:
         """If asked for: the least sets of events that fail the system when their propagated failures come first."""
-        return self._worst_order and self._worst_order.cut_sets
+        return None if self._worst_order is None else self._worst_order.cut_sets
 
     def summary(self) -> str:
         if not self.escaped[-1] > 0:

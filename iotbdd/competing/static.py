@@ -19,11 +19,11 @@ from iotbdd.faulttree.compiler import compile_circuit
 class Static:
     name = "bdd"
 
-    def __init__(self, wiring: Wiring, request: Request, node_limit: int | None = None) -> None:
+    def __init__(self, wiring: Wiring, request: Request, work_limit: float | None = None) -> None:
         if wiring.propagating:
             raise LimitError(f"bdd cannot take a propagated failure, such as that of {quoted(wiring.propagating[0])}.")
         circuit, _ = system_circuit(wiring, lambda victim: local_events(wiring, victim))
-        self.diagram = compile_circuit(circuit, node_limit=node_limit, budget=request.budget, counters=request.counters)
+        self.diagram = compile_circuit(circuit, work_limit=work_limit, budget=request.budget, counters=request.counters)
 
     def cost(self, system: System, times: Floats, request: Request) -> float:
         return 5.0 * len(self.diagram) * len(times)

@@ -34,7 +34,7 @@ def chebyshev_rule(count: int) -> tuple[Floats, Floats, Floats]:
     derivative = chebyshev.chebvander(2 * nodes - 1, count - 2) @ chebyshev.chebder(to_series, scl=2)
     integral = chebyshev.chebvander(2 * nodes - 1, count) @ chebyshev.chebint(to_series, lbnd=-1, scl=0.5)
     integral[0] = 0
-    return nodes, derivative, integral
+    return nodes, derivative.astype(np.float64), integral.astype(np.float64)
 
 
 def rises(hazards: Floats) -> Floats:

@@ -70,7 +70,7 @@ def parse_number(value: object) -> float:
         if number == 0 and parse_decimal(value) != 0:
             raise InputError(f"{quoted(value)} is too small to compute with. Write 0, or 1e-300 or more.")
     elif isinstance(value, float) or (isinstance(value, Real | Decimal) and not isinstance(value, bool)):
-        number = float(value) if abs(value) < 1.7e308 else math.inf
+        number = math.inf if isinstance(value, int) and value.bit_length() > 1023 else float(value)
     else:
         raise InputError(f"expected a number such as 0.25 or 1e-4, but found {quoted(value)}.")
     if not math.isfinite(number):

@@ -21,7 +21,7 @@ from iotbdd.core.fields import Field, fold_key
 from iotbdd.formats.text import FilePath, in_file, read_text
 
 FORMAT_VERSION = 1
-DEEPEST_NESTING = 10_000
+DEEPEST_NESTING = 900  # libyaml and the json module each give up near 1,000
 MOST_ALIASED_VALUES = 5_000_000
 
 _Loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
@@ -83,6 +83,10 @@ def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return mapping
 
 
+def _line(event: Any) -> int:
+    return int(event.start_mark.line) + 1
+
+
 def _events(text: str) -> Iterator[Any]:
     if "\t" in text or "\u00a0" in text:
         text = _INDENT.sub(lambda indent: indent[0].replace("\u00a0", " ").expandtabs(4), text)
@@ -126,7 +130,7 @@ class _Builder:
         self.aliased = 0
 
     def build(self, text: str) -> Any:
-        roots = []
+        roots: list[Any] = []
         for event in _events(text):
             if type(event) is yaml.ScalarEvent:
                 value, anchor, before = event.value, event.anchor, self.count
@@ -134,7 +138,7 @@ class _Builder:
             elif isinstance(event, _OPENINGS):
                 if len(self.stack) >= DEEPEST_NESTING:
                     message = f"values are nested beyond the limit of {DEEPEST_NESTING:,} levels. Flatten the model."
-                    raise LimitError(message, line=event.start_mark.line + 1)
+                    raise LimitError(message, line=_line(event))
                 self.stack.append(_Open(event, self.count))
                 self.count += 1
                 continue
@@ -151,12 +155,12 @@ class _Builder:
                 self._add(self.stack[-1], value, event)
             elif value != "":
                 if roots:
-                    raise InputError("the file holds several YAML documents. Keep one.", line=event.start_mark.line + 1)
+                    raise InputError("the file holds several YAML documents. Keep one.", line=_line(event))
                 roots.append(value)
         return roots[0] if roots else None
 
     def _aliased(self, event: Any) -> Any:
-        line = event.start_mark.line + 1
+        line = _line(event)
         if event.anchor not in self.anchors:
             raise InputError(f"the alias *{event.anchor} has no finished anchor above it. Define it first.", line=line)
         value, size = self.anchors[event.anchor]
@@ -188,15 +192,15 @@ class _Builder:
             if parent.key:
                 items[parent.key] = value
             elif value != "":
-                raise InputError("a key is empty, or follows a comma with no space.", line=event.start_mark.line + 1)
+                raise InputError("a key is empty, or follows a comma with no space.", line=_line(event))
             parent.key, parent.last = None, event
         elif not isinstance(value, str):
-            raise InputError("a key must be plain text. Put it in quotes.", line=event.start_mark.line + 1)
+            raise InputError("a key must be plain text. Put it in quotes.", line=_line(event))
         elif parent.is_flow and _continues_number(parent.last, event):
             items[next(reversed(items))] += "," + value
             parent.key = ""
         else:
-            line = event.start_mark.line + 1
+            line = _line(event)
             if value in items:
                 message = f"{quoted(value)} is given twice, first on line {parent.lines[value]}. Rename or remove one."
                 raise InputError(message, line=line)
@@ -207,7 +211,7 @@ class _Builder:
 def _continues_number(before: Any, after: Any) -> bool:
     """Whether YAML cut ``{rate: 0,0001}`` in two at its decimal comma."""
     return bool(
-        type(before) is type(after) is yaml.ScalarEvent
+        {type(before), type(after)} == {yaml.ScalarEvent}
         and not (before.style or after.style)
         and after.start_mark.index == before.end_mark.index + 1
         and _WHOLE.fullmatch(before.value)
@@ -240,7 +244,7 @@ def _line_of(text: str, path: KeyPath) -> int | None:
                                 deepest -= 1  # the very spelling beats an earlier one in another case
                             parent[3] = counts = wanted in (typed, fold_key(typed))
                 if counts and depth > deepest:
-                    line, deepest = event.start_mark.line + 1, depth
+                    line, deepest = _line(event), depth
                 if isinstance(event, _OPENINGS):
                     if depth > DEEPEST_NESTING:
                         break

@@ -283,11 +283,21 @@ def covering(const uint8_t[:, ::1] fired, const int32_t[::1] led_starts, const i
     """For each history, the sum of the values of the sets whose clocks all fired. Sets are sorted by first member."""
     cdef Py_ssize_t row, clock, chosen, i
     cdef double[::1] totals = np.zeros(fired.shape[0])
+    cdef uint64_t[::1] marks = np.zeros(values.shape[0], dtype=np.uint64)  # members modulo 64, to rule most sets out
+    cdef uint64_t mark
     with nogil:
+        for chosen in range(values.shape[0]):
+            for i in range(starts[chosen], starts[chosen + 1]):
+                marks[chosen] |= (<uint64_t>1) << (members[i] & 63)
         for row in range(fired.shape[0]):
+            mark = 0
+            for clock in range(fired.shape[1]):
+                mark |= (<uint64_t>fired[row, clock]) << (clock & 63)
             for clock in range(fired.shape[1]):
                 if fired[row, clock]:
                     for chosen in range(led_starts[clock], led_starts[clock + 1]):
+                        if marks[chosen] & ~mark:
+                            continue
                         for i in range(starts[chosen] + 1, starts[chosen + 1]):
                             if not fired[row, members[i]]:
                                 break

@@ -65,7 +65,7 @@ class _Tally:
         sensors, time = [Sensor.of(system.devices[name]) for name in self.names], np.array([scenario.time])
         # How each watched sensor's chance of being down moves when one of its two events is forced or removed.
         self.shifts = {
-            (field, law): fates([s._replace(**{field: law}) for s in sensors], time).given_no_escape[0][:, 0]
+            (field, law): fates([s.with_law(field, law) for s in sensors], time).given_no_escape[0][:, 0]
             - scenario.down[scenario.integrated]
             for field in ("failure", "propagated")
             for law in (ALWAYS, NEVER)

@@ -91,7 +91,7 @@ class Simulation:
             importance = sampled_importance(
                 system, scenario, batches.proposal, whole, rng, _work_for(tolerance) / 2, request
             )
-        notes = ()
+        notes: tuple[str, ...] = ()
         if (error > 1.5 * tolerance * (escaped + local)).any():
             notes = ("The budget of samples ran out before the aim was met. A smaller --tolerance raises the budget.",)
         return Outcome(escaped, local, 1 - escaped - local, error, importance, notes=notes)
@@ -143,7 +143,7 @@ def _prepared(scenario: Scenario, work: float, request: Request) -> tuple[_Batch
 def _estimate(batches: _Batches, floor: float, tolerance: float, work: float, request: Request) -> tuple[float, ...]:
     """The escaped part, the local part and the half-width."""
     rows = _rows(batches.scenario.plan)
-    most = max(_LEAST_BATCHES, int(work / (batches.scenario.work * rows)))
+    most = max(_LEAST_BATCHES, int(work / ((batches.scenario.work + batches.proposal.work) * rows)))
     total, spread = np.zeros(2), 0.0
     outcomes = map_in_order(batches, range(_OVERTIME * most), request.executor)
     with progress("Samples", most) as advance:

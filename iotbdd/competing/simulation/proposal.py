@@ -48,6 +48,12 @@ class Proposal:
             np.full(len(products), 1 / len(products)),
         )
 
+    @property
+    def work(self) -> float:
+        """For one history."""
+        covering = 0 if self.modes is None else len(self.modes.shares) / 2
+        return (len(self.shares) - 1) * (40 + len(self.keys) / 4) + covering
+
     def draw(self, rng: np.random.Generator, count: int) -> tuple[Flags, Floats]:
         """Which clocks fire, and for each a uniform share that decides when."""
         uniform = _histories.uniforms(rng.integers(2**64, size=count, dtype=np.uint64), self.keys)

@@ -17,7 +17,8 @@ _UNSEEN_AIM = 2e-4
 _SURELY_FOUND = 4  # times; while a weighty mode was met less often, others like it may not have been met at all
 _COUNTLESS = 2000  # modes, which if nearly all were met only once are not worth listing
 _FAINT = 0.02  # of a mode's mass, below which a part of it is no mode itself
-_MOST_MODES = 50_000
+_MOST_MODES = 20_000
+_BOOKKEEPING = 2000  # work per history, beside its evaluation
 
 Members = tuple[int, ...]
 
@@ -56,7 +57,7 @@ class Search:
     def _effect(self, clocks: Floats) -> Floats:
         """How far each history's U lies from that with no clock fired."""
         self.budget.check_time("the simulation")
-        self.work += (len(clocks) + 50) * self.scenario.work
+        self.work += (len(clocks) + 50) * (self.scenario.work + _BOOKKEEPING)
         effect = np.abs(self.scenario.unreliability(clocks) - self.baseline)
         return np.where(effect > 1e-13 * self.baseline, effect, 0.0)
 

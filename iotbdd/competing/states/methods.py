@@ -124,7 +124,9 @@ class _StateMethod(ABC):
         rounding = (_ROUNDING + 3e-16 * len(system.devices)) * (escaped + local)
         outcome = Outcome(escaped, local, reliability, bound + rounding)
         if request.states:
-            outcome = replace(outcome, states=States(self.space.names, *mass[-1].copy(), fails[-1].copy()))
+            outcome = replace(
+                outcome, states=States(self.space.names, mass[-1, 0].copy(), mass[-1, 1].copy(), fails[-1].copy())
+            )
         if request.importance:
             outcome = replace(outcome, importance=self._importance(system, times[-1:], mass[-1], fails[-1], request))
         return outcome

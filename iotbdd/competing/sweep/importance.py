@@ -48,7 +48,7 @@ class Variations:
         for variant in self.variants.tolist():
             kind, own = self.laws.keys[variant // 2]
             field = "propagated" if variant % 2 else "failure"
-            keys.append((kind, own._replace(**{field: law}) if kind == "sensor" else law))
+            keys.append((kind, own.with_law(field, law) if kind == "sensor" else law))
         return keys
 
     def measures(self, levels: Levels, tables: Floats, slopes: Floats, escaped: Floats) -> Floats:

@@ -1,0 +1,180 @@
+"""Does FTR take 2^m times the compilations, the space and the time of BDDR?"""
+
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import iotbdd
+from bench.harness import isolated, peak_mib
+from iotbdd import families
+from iotbdd.competing.engine import Request
+from iotbdd.competing.states.methods import Bddr, Ftr
+from iotbdd.competing.wiring import Wiring
+from iotbdd.faulttree.compiler import compile_circuit
+
+TIME = 1000
+METHODS = ("bddr", "ftr", "sweep")
+GATEWAYS = range(1, 15)
+SENSORS = (12, 36, 108, 330, 1002)
+FIXED_GATEWAYS = 6
+FIRST_FITTED = 8  # below this, fixed costs hide the trend
+PICTURE = Path(__file__).parent.parent / "docs" / "images" / "claim.png"
+
+
+def system_of(family, gateways, per_gateway=2, **options):
+    """Half of the sensors must work. They have one gateway each, or half of them have two."""
+    shared = per_gateway // 2 if family == "shared" else 0
+    return families.ring(gateways, own=per_gateway - shared, shared=shared, **options)
+
+
+@pytest.fixture(scope="module")
+def runs():
+    """Each timed run's result and median time, by study, family, size and method."""
+    return {}
+
+
+def timed(benchmark, runs, key, system):
+    """Times everything from the model to the result, and checks it against another method."""
+    study, family, size, method = key
+    benchmark.group = f"{study}, {family}: {size}"
+    check = iotbdd.analyze(system, TIME, method="bddr" if method == "sweep" else "sweep")
+    results, seconds = [], []
+
+    def run():
+        start = time.perf_counter()
+        results.append(iotbdd.analyze(system, TIME, method=method))
+        seconds.append(time.perf_counter() - start)
+
+    is_long = method == "ftr" and 2 ** len(system.gateways) * len(system.devices) > 20_000
+    benchmark.pedantic(run, rounds=1 if is_long else 5, warmup_rounds=0 if is_long else 1)
+    middle = int(np.argsort(seconds)[(len(seconds) - 1) // 2])
+    for result in results:
+        assert result.exact and result.unreliability == pytest.approx(check.unreliability, rel=2e-9, abs=0)
+    benchmark.extra_info.update(results[middle].work)
+    runs[key] = {"seconds": seconds[middle], **results[middle].work}
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("gateways", GATEWAYS)
+@pytest.mark.parametrize("family", ["own", "shared"])
+def test_as_gateways_grow(benchmark, runs, quick, family, gateways, method):
+    if quick and gateways > 4:
+        pytest.skip("only the smallest sizes")
+    timed(benchmark, runs, ("gateways", family, gateways, method), system_of(family, gateways))
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("sensors", SENSORS)
+@pytest.mark.parametrize("family", ["own", "shared"])
+def test_as_sensors_grow(benchmark, runs, quick, family, sensors, method):
+    if quick and sensors > SENSORS[0]:
+        pytest.skip("only the smallest sizes")
+    # A lower rate of jamming keeps the result away from 1, where any two methods would agree.
+    system = system_of(family, FIXED_GATEWAYS, sensors // FIXED_GATEWAYS, propagated={"rate": 1e-7})
+    timed(benchmark, runs, ("sensors", family, sensors, method), system)
+
+
+def space(family, gateways, method, keep):
+    """Makes every state's diagram. Gives the most nodes held at once, and the growth of the process in MiB."""
+    iotbdd.analyze(families.homes(1), method=method)
+    before, request = peak_mib(), Request()
+    engine = (Bddr if method == "bddr" else Ftr)(Wiring(system_of(family, gateways)), request)
+    kept, sizes = [], []
+    for state in range(engine.size):
+        if method == "bddr":
+            parts = [engine.reduced([name for bit, name in enumerate(engine.space.names) if state >> bit & 1])]
+            sizes.append(len(parts[0]))
+        else:
+            tree = engine.reduced_tree(state)
+            parts = [tree, compile_circuit(tree)]
+            sizes.append(len(tree.nodes) + len(parts[1]))
+        kept += parts if keep else []
+    whole = len(engine.diagram) if method == "bddr" else len(engine.circuit.nodes)
+    return {"kept": whole + sum(sizes), "discarded": whole + max(sizes), "mib": peak_mib() - before}
+
+
+def fitted(sizes, ratios):
+    """The slope of log2(ratio) against m, its 95 % interval, and what that says of a claimed slope of 1."""
+    fit = stats.linregress(sizes, np.log2(ratios))
+    reach = stats.t.ppf(0.975, len(sizes) - 2) * fit.stderr
+    low, high = fit.slope - reach, fit.slope + reach
+    verdict = "fails" if high < 0.9 else "holds" if low > 0.9 else "undecided"
+    return f"{fit.slope:.2f} ({low:.2f} to {high:.2f})", verdict
+
+
+def test_the_fit_tells_a_doubling_from_a_level_ratio():
+    sizes, noise = np.arange(8, 15), np.array([1, 1.05, 0.97, 1.02, 0.99, 1.03, 1])
+    assert [fitted(sizes, ratios * noise)[1] for ratios in (2.0**sizes, 30.0)] == ["holds", "fails"]
+
+
+def test_verdict(benchmark, runs, quick, publish):
+    sizes = sorted({size for study, _, size, _ in runs if study == "gateways"})
+    if len(runs) < 6 * len(sizes) or len(sizes) < 3:
+        pytest.skip("needs the timed runs of this file")
+
+    def spaces():
+        return {(f, m, k): space(f, m, k, False) for f in ("own", "shared") for m in sizes for k in METHODS[:2]}
+
+    held = benchmark.pedantic(spaces, rounds=1)
+    rows, ratios, late = [], {}, slice(0 if quick else sizes.index(FIRST_FITTED), None)
+    for part, key in [
+        ("compilations", "bdds"),
+        ("space, all kept", "kept"),
+        ("space, each discarded", "discarded"),
+        ("time", "seconds"),
+    ]:
+        for family in ("own", "shared"):
+            bddr, ftr = (
+                np.array([(runs["gateways", family, m, k] | held[family, m, k])[key] for m in sizes])
+                for k in METHODS[:2]
+            )
+            ratios[part, family] = ratio = ftr / bddr
+            rows.append((part, family, float(ratio[-1]), fitted(sizes, ratio)[0], *fitted(sizes[late], ratio[late])))
+    last = sizes[-1]
+    heads = (f"FTR / BDDR at m = {last}", f"slope, m = 1 to {last}", f"slope, m = {sizes[late][0]} to {last}")
+    publish("claim", ("part", "gateways", *heads, "the claim"), rows)
+
+    rows = []
+    for family in ("own", "shared"):
+        for method in METHODS:
+            run = runs["gateways", family, last, method]
+            counts = [int(run[key]) for key in ("bdds", "nodes_created", "nodes_visited")]
+            phases = [1000 * run[key] for key in ("building", "integrals", "sweeps")]
+            peaks = [None, None]
+            if method != "sweep":
+                peaks = [isolated(space, family, last, method, keep).value["mib"] for keep in (True, False)]
+            rows.append((family, method, *counts, *phases, *peaks))
+    heads = ("BDDs built", "nodes created", "nodes visited", "building, ms", "integrals, ms", "sweeps, ms")
+    publish("claim-work", ("gateways", "method", *heads, "MiB, all kept", "MiB, each discarded"), rows)
+
+    for study, head in (("gateways", "gateways"), ("sensors", "sensors")):
+        columns = [(family, method) for family in ("own", "shared") for method in METHODS]
+        shown = sorted({size for kind, _, size, _ in runs if kind == study and (size < 3 or size % 2 == 0)})
+        rows = [(size, *(1000 * runs[study, f, size, k]["seconds"] for f, k in columns)) for size in shown]
+        publish(f"claim-{study}", (head, *(f"{method}, {family}, ms" for family, method in columns)), rows)
+    if not quick:
+        draw(sizes, runs, ratios)
+
+
+def draw(sizes, runs, ratios):
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(10, 3.9), layout="constrained")
+    left, right = figure.subplots(1, 2)
+    for method in ("ftr", "bddr", "sweep"):
+        seconds = [runs["gateways", "shared", m, method]["seconds"] for m in sizes]
+        left.semilogy(sizes, seconds, "o-", markersize=4, label=method.upper().replace("SWEEP", "sweep"))
+    left.set(title="Time for a ring of gateways", ylabel="seconds")
+    right.semilogy(sizes, 2.0 ** np.array(sizes), color="0.75", linewidth=6, label="the claim, $2^m$")
+    for part, colour in (("compilations", "C4"), ("time", "C3"), ("space, all kept", "C9")):
+        right.semilogy(sizes, ratios[part, "shared"], "o-", color=colour, markersize=4, label=part)
+    right.set(title="FTR divided by BDDR", ylabel="ratio")
+    for axes in (left, right):
+        axes.set(xlabel="gateways, m", xticks=sizes)
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.grid(axis="y", alpha=0.3)
+        axes.legend(frameon=False)
+    figure.savefig(PICTURE, dpi=110)

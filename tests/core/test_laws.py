@@ -1,0 +1,55 @@
+import math
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from iotbdd import Exponential, InputError, Law, Lognormal, Probability, Weibull
+from iotbdd.core.laws import as_law, probabilities
+from iotbdd.core.quadrature import mean_lifetime
+
+TWINS = [
+    (Exponential(2e-3), stats.expon(scale=500)),
+    (Weibull(900, 0.7), stats.weibull_min(0.7, scale=900)),
+    (Weibull(900, 40), stats.weibull_min(40, scale=900)),
+    (Lognormal(700, 0.4), stats.lognorm(0.4, scale=700)),
+]
+
+
+@pytest.mark.parametrize(("law", "twin"), TWINS)
+def test_both_tails_keep_their_digits(law, twin):
+    times = np.array([twin.ppf(1e-250), twin.ppf(1e-9), twin.median(), twin.isf(1e-250)])
+    times = times[times > 1e-300]
+    for ours in (law, as_law(twin)):
+        failed, working = probabilities([ours], times)
+        assert failed[0] == pytest.approx(twin.cdf(times), rel=1e-11, abs=0)
+        assert working[0] == pytest.approx(twin.sf(times), rel=1e-11, abs=0)
+        assert ours.time_at(ours.cumulative_hazard(times)) == pytest.approx(times, rel=1e-9, abs=0)
+    assert Law.time_at(law, law.cumulative_hazard(times)) == pytest.approx(times, rel=1e-12, abs=0)
+
+
+@pytest.mark.parametrize(("law", "twin"), [*TWINS, (as_law(stats.uniform(10, 5)), stats.uniform(10, 5))])
+def test_mean_lifetime(law, twin):
+    mean, error = mean_lifetime(lambda times: (law.sf(times), 0 * times), [law])
+    assert abs(mean - twin.mean()) <= error <= 1e-8 * mean
+
+
+def test_a_rare_long_life_counts_in_the_mean():
+    short, long = Exponential(1), Exponential(1e-30)
+    mean, _ = mean_lifetime(lambda t: (short.sf(t) + 1e-20 * long.sf(t), 0 * t), [short, long])
+    assert mean == pytest.approx(1e10 + 1, rel=1e-9)
+    assert mean_lifetime(lambda t: (short.sf(t) + 1e-20, 0 * t), [short])[0] == math.inf
+
+
+def test_spellings():
+    assert as_law({"fit": 1000}, "d").rate == pytest.approx(24e-6, rel=1e-15, abs=0)
+    assert as_law({"MTTF": "2y"}, "d") == Exponential(1 / 730)
+    assert Probability.of_working("0.99999999999999999999").failed == 1e-20
+
+
+@pytest.mark.parametrize(
+    "spec", [1e-4, {}, {"rate": -1}, {"mttf": 0}, {"rate": 1, "fit": 1}, stats.poisson(3), stats.gamma(-1)]
+)
+def test_what_is_no_law(spec):
+    with pytest.raises(InputError):
+        as_law(spec)
