@@ -112,7 +112,8 @@ class Connectivity(Result):
             data |= {"time_unit": self.time_unit, "times": self.times, "over_time": self._per_time()}
         if self.cut_sets is not None:
             likely = [cut._asdict() for cut in self.cut_sets.most_likely()]
-            data["cut_sets"] = {"count": self.cut_sets.count, "most_likely": likely}
+            count = self.cut_sets.count  # a reader of JSON would take a huge one for infinity
+            data["cut_sets"] = {"count": count if count < 10**300 else None, "most_likely": likely}
         extras = {"importance": self.importance, "paths": self.paths, "branches": self.branches}
         return data | {key: value for key, value in extras.items() if value is not None}
 
