@@ -42,6 +42,7 @@ _HOMES = {
     "markov.dynamic.erlang": "Erlang",
     "markov.dynamic.tree": "DynamicFaultTree",
     "markov.synthesis": "Synthesis synthesize",
+    "network.compiled": "CompiledNetwork",
     "network.connectivity": "connectivity",
     "network.load": "LoadBounds load_bounds",
     "network.model": "Link LoadSharing Network Node",
