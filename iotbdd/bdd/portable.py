@@ -11,7 +11,7 @@ import numpy as np
 from iotbdd.bdd.program import Exported, Program
 
 _BYTES_PER_NODE = {"dd.cudd": 64, "dd.autoref": 600}
-_WORK_PER_NODE = {"dd.cudd": 32, "dd.autoref": 256}
+_WORK_PER_NODE = 32
 
 
 class PortableBuilder:
@@ -22,7 +22,6 @@ class PortableBuilder:
         self._bdd = module.BDD(2**24, 1024) if self._is_cudd else module.BDD()
         self._bdd.configure(reordering=reorder)
         self._node_bytes = _BYTES_PER_NODE[module.__name__]
-        self._node_work = _WORK_PER_NODE[module.__name__]
         self._node_limit = min(node_limit + len(program.order) + 4, memory / self._node_bytes)
         if self._is_cudd:
             self._bdd.configure(max_memory=memory)
@@ -50,7 +49,7 @@ class PortableBuilder:
                 poll()
                 if not self._is_cudd or step < 64 or step % 64 == 0:  # CUDD counts by walking its tables
                     held = len(self._bdd)
-                    self.work += self._node_work * (1 + max(held - self.nodes_held, 0))
+                    self.work += _WORK_PER_NODE * (1 + max(held - self.nodes_held, 0))
                     self.nodes_held = held
                 if self.nodes_held > self._node_limit:
                     raise MemoryError

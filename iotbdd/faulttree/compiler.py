@@ -5,10 +5,11 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Sequence
-from functools import cache, partial
+from functools import cache
 
 import numpy as np
 
+from iotbdd.bdd.backend import backend_name
 from iotbdd.bdd.diagram import Diagram
 from iotbdd.bdd.modular import ModularDiagram
 from iotbdd.bdd.program import Exported, Program
@@ -16,7 +17,7 @@ from iotbdd.core.errors import check_choice
 from iotbdd.core.limits import Budget
 from iotbdd.faulttree.circuit import Circuit
 from iotbdd.faulttree.modules import Gates, Module, split, whole
-from iotbdd.faulttree.ordering import HEURISTICS
+from iotbdd.faulttree.ordering import HEURISTICS, lightest_first
 from iotbdd.faulttree.race import Entrant, race
 from iotbdd.faulttree.simplify import REWRITES, simplify
 
@@ -24,6 +25,7 @@ REORDERINGS = ("auto", "on", "off")
 SHORTCUTS = (*REWRITES, "modules")
 
 _MANY_EVENTS = 1_000
+_MOST_SIFTED_IN_PYTHON = 100  # events; dd.autoref cannot be stopped while it sifts
 _SMALL_MODULE = 12  # leaves; no order can do much harm
 
 
@@ -38,21 +40,23 @@ def _over(module: Module, slots: dict[str | int, int]) -> Module:
     return Module(list(slots), *_renumbered(module, [slots[leaf] for leaf in module.leaves], len(slots) + 1))
 
 
-def _programs(module: Module, first_order: Sequence[int] | None = None) -> list[Callable[[], Program]]:
-    """The module under each order, the best bet first. An order is worked out when it is first needed."""
-
-    def program(heuristic: Callable[[Module], Sequence[int]]) -> Program:
-        return Program(heuristic(module), module.gates, [module.top])
-
-    given = [] if first_order is None else [lambda _: first_order]
-    return [cache(partial(program, heuristic)) for heuristic in (*given, *HEURISTICS)]
+def _program(module: Module, heuristic: Callable[[Module], Sequence[int]]) -> Callable[[], Program]:
+    """The module under an order, which is worked out when it is first needed."""
+    return cache(lambda: Program(heuristic(module), module.gates, [module.top]))
 
 
-def _rivals(programs: list[Callable[[], Program]], sifting: bool) -> list[Entrant]:
-    """Who joins the race once CUDD's first try has proved costly."""
-    entrants = [Entrant(programs[0], "streaming")]
-    entrants += [Entrant(program, "streaming", 1 / 4, 200_000) for program in programs[1:]]
-    return entrants + ([Entrant(programs[0], "sifting", 1 / 4, 2_000_000)] if sifting else [])
+def _rivals(module: Module, favourite: Callable[[], Program], sifting: bool, skip: int = 1) -> list[Entrant]:
+    """Who joins the race once CUDD's first try has proved costly. The favourite replaces `skip` of the heuristics."""
+    events, others = len(module.leaves), [_program(module, heuristic) for heuristic in HEURISTICS[skip:]]
+    # Streaming copies its operands, which is quadratic in a long chain of gates.
+    entrants = [Entrant(_program(module, lightest_first), "dd", 1 / 4)] if events > _MANY_EVENTS else []
+    entrants.append(Entrant(favourite, "streaming"))
+    # The last order is the least like the first, so it is the likeliest to do well where that one does not.
+    entrants += [Entrant(program, "streaming", 1 / 2, 200_000) for program in others[-1:]]
+    entrants += [Entrant(program, "streaming", 1 / 8, 100_000) for program in others[:-1]]
+    if sifting and (backend_name() == "cudd" or events <= _MOST_SIFTED_IN_PYTHON):
+        entrants.append(Entrant(favourite, "sifting", 1 / 4, 2_000_000))
+    return entrants
 
 
 def _opener(program: Callable[[], Program], reorder: str) -> Entrant:
@@ -96,12 +100,13 @@ def compile_circuit(
     def rivals() -> list[Entrant]:
         if reorder == "on":
             return []
-        programs = _programs(_over(whole(simplify(circuit)), slots), range(len(slots)))
+        simpler = _over(whole(simplify(circuit)), slots)
+        as_given = _program(simpler, lambda _: range(len(slots)))
         if reorder == "off":
-            return _rivals(programs[:1], sifting=False)
-        # Streaming copies its operands, which is quadratic in a long chain of gates.
-        sharing = [Entrant(programs[1], "dd", 1 / 4)] if len(slots) > _MANY_EVENTS else []
-        return sharing + _rivals(programs if order else programs[1:], sifting=True)
+            return [Entrant(as_given, "streaming")]
+        if order:
+            return _rivals(simpler, as_given, sifting=True, skip=0)
+        return _rivals(simpler, _program(simpler, HEURISTICS[0]), sifting=True)
 
     opener = _opener(lambda: Program(range(len(slots)), first.gates, [first.top]), reorder)
     var, low, high, roots, final = race(
@@ -133,9 +138,9 @@ def _batches(modules: list[Module]) -> Iterator[list[Module]]:
 
 def _build(batch: list[Module], reorder: str, budget: Budget, compact: bool) -> Exported:
     if not is_easy(batch[0]):
-        programs = _programs(batch[0])
-        rivals = [] if reorder == "on" else _rivals(programs, sifting=reorder == "auto")
-        return race(_opener(programs[0], reorder), lambda: rivals, budget, compact=compact)
+        favourite = _program(batch[0], HEURISTICS[0])
+        rivals = [] if reorder == "on" else _rivals(batch[0], favourite, sifting=reorder == "auto")
+        return race(_opener(favourite, reorder), lambda: rivals, budget, compact=compact)
     count, first = sum(len(module.leaves) for module in batch), 1
     gates: Gates = []
     outputs = []

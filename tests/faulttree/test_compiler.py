@@ -114,11 +114,14 @@ def test_each_limit_stops_a_build(monkeypatch):
 
 
 @pytest.mark.skipif(backend_name() != "cudd", reason="the limit is set for CUDD")
-def test_a_long_chain_written_in_its_worst_order_builds_with_little_work():
+def test_a_long_chain_written_in_its_worst_order_builds_with_little_work(monkeypatch):
+    monkeypatch.setattr(race, "MOST_WORK", 4 * 10**6)
     c = Circuit()
     for index in range(5000):
         c.top = (c.all_of if index % 2 else c.any_of)([c.top, c.event(f"e{index}")])
-    assert len(compile_circuit(c, work_limit=3 * 10**6)) == 5002
+    assert len(compile_circuit(c)) == 5002
+    c.top = c.at_least(2, [c.top, c.event("e0"), c.event("other")])  # now no part of the chain is a module
+    assert len(compile_modules(plan(c), list(c.names.values()), "auto", Budget())) < 20_000
 
 
 def test_constants_fold_and_repeats_count_twice():
