@@ -24,9 +24,12 @@ FORMAT_VERSION = 1
 DEEPEST_NESTING = 900  # libyaml and the json module each give up near 1,000
 MOST_ALIASED_VALUES = 5_000_000
 
+_TOO_DEEP = f"values are nested beyond the limit of {DEEPEST_NESTING:,} levels. Flatten the model."
 _Loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _Dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
-_INDENT = re.compile(r"^[ \t\u00a0]*[\t\u00a0][ \t\u00a0]*|^ *-\t", re.MULTILINE)
+_TABBED = re.compile(r"^ *\t[ \t]*|^ *-\t", re.MULTILINE)
+_HARD_SPACE = re.compile(r"^[ \t\u00a0-]+|(?<=:)\u00a0+", re.MULTILINE)  # pasted from a page
+_FENCE = re.compile(r"\A\s*```\w*$|^```\s*\Z", re.MULTILINE)
 _WHOLE = re.compile(r"[+-]?\d+")
 _FRACTION = re.compile(r"\d[\d.,]*([eE][+-]?\d+)? ?[%a-z]*")
 _OPENINGS = (yaml.MappingStartEvent, yaml.SequenceStartEvent)
@@ -68,7 +71,29 @@ def parse_document(text: str, source: str = "<text>") -> Document:
                 return Document(text, source, Field(data))
             except (ValueError, RecursionError):
                 pass  # JSON is YAML, whose parser takes more and says where a fault lies
-        return Document(text, source, Field(_Builder().build(text)))
+        text = _FENCE.sub("", text) if "```" in text else text
+        text = _HARD_SPACE.sub(lambda found: found[0].replace("\u00a0", " "), text) if "\u00a0" in text else text
+        text, data = _without_tabs(text) if _TABBED.search(text) else (text, _Builder().build(text))
+        return Document(text, source, Field(data))
+
+
+def _without_tabs(text: str) -> tuple[str, Any]:
+    """The text indented by spaces, and its data. Where tabs and spaces are mixed, only one reading may be possible."""
+    is_mixed = re.search(r"^\t* +[^ #\n]", text, re.MULTILINE) is not None
+    readings, first_error = [], None
+    for width in (4, 2, 8) if is_mixed else (4,):
+        spaced = _TABBED.sub(lambda indent, width=width: indent[0].expandtabs(width), text)  # type: ignore[misc]
+        try:
+            readings.append((spaced, _Builder().build(spaced)))
+        except InputError as error:
+            first_error = first_error or error
+    if first_error and not readings:
+        first_error.message += " The file mixes tabs and spaces: indent with one kind." * is_mixed
+        raise first_error
+    if any(data != readings[0][1] for _, data in readings):
+        line = text.count("\n", 0, next(_TABBED.finditer(text)).start()) + 1
+        raise InputError("tabs and spaces are mixed, so the nesting is ambiguous. Indent with one kind.", line=line)
+    return readings[0]
 
 
 def check_version(field: Field | None) -> None:
@@ -88,11 +113,11 @@ def _line(event: Any) -> int:
 
 
 def _events(text: str) -> Iterator[Any]:
-    if "\t" in text or "\u00a0" in text:
-        text = _INDENT.sub(lambda indent: indent[0].replace("\u00a0", " ").expandtabs(4), text)
     try:
         yield from yaml.parse(text, Loader=_Loader)
     except yaml.MarkedYAMLError as error:
+        if "nesting depth" in str(error.problem):  # libyaml reads ahead, and may meet its own limit first
+            raise LimitError(_TOO_DEEP) from None
         begun = f" ({error.context}, from line {error.context_mark.line + 1})" if error.context_mark else ""
         raise InputError(
             f"this is not valid YAML or JSON: {error.problem}{begun}. Check the indentation, brackets and quotes.",
@@ -137,8 +162,7 @@ class _Builder:
                 self.count += 1
             elif isinstance(event, _OPENINGS):
                 if len(self.stack) >= DEEPEST_NESTING:
-                    message = f"values are nested beyond the limit of {DEEPEST_NESTING:,} levels. Flatten the model."
-                    raise LimitError(message, line=_line(event))
+                    raise LimitError(_TOO_DEEP, line=_line(event))
                 self.stack.append(_Open(event, self.count))
                 self.count += 1
                 continue

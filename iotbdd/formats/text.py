@@ -76,8 +76,13 @@ def _decoded(data: bytes, source: str) -> str:
             return data.decode(encoding)
         except (UnicodeError, LookupError):
             continue
-    text = data.decode("cp1252", errors="surrogateescape")
-    text = re.sub("[\udc80-\udcff]", lambda byte: chr(ord(byte[0]) - 0xDC00), text)
+    try:
+        text = data.decode("cp1252")
+    except UnicodeError as error:
+        if b"\0" in data:
+            return "\0"
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError("the text is in a code page other than Windows-1252. Save it as UTF-8.", line=line) from None
     if "\0" not in text and (word := re.search(r"\w{0,20}[^\0-\x7f]\w{0,20}", text)):
         warn(f"{source} is not UTF-8, so it was read as Windows-1252. If {quoted(word[0])} is wrong, save it as UTF-8.")
     return text
