@@ -13,7 +13,7 @@ from bench.harness import isolated
 from iotbdd.core.limits import Budget
 from iotbdd.markov.analysis import analyze_markov
 from iotbdd.markov.automaton import Automaton
-from iotbdd.markov.study import Study
+from iotbdd.markov.solution import Solution
 
 TIME = 200
 SENSORS = 10
@@ -48,10 +48,10 @@ def prism_program(sites, coupled):
 
 def ours(sites, coupled):
     start = time.process_time()
-    study = Study(fleet(sites, coupled), TIME, None, Budget())
-    states = study.chain.size - 1
+    solution = Solution(fleet(sites, coupled), TIME, None, Budget())
+    states = solution.chain.size - 1
     built = time.process_time()
-    accident = float(study.safety["accident"][0])
+    accident = float(solution.safety["accident"][0])
     return states, accident, built - start, time.process_time() - built
 
 

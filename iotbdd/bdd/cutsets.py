@@ -8,7 +8,7 @@ from __future__ import annotations
 import heapq
 import itertools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
@@ -16,11 +16,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from iotbdd.bdd import _zdd
-from iotbdd.bdd.modular import Floats, ModularDiagram
+from iotbdd.bdd.modular import ModularDiagram
 from iotbdd.bdd.stack import on_deep_stack
 from iotbdd.core import quantities
 from iotbdd.core.errors import LimitError
+from iotbdd.core.laws import Floats
 from iotbdd.core.limits import Budget
+from iotbdd.core.results import Table
 
 _BYTES_PER_NODE = 80
 _LOG_OF_ZERO = -1e6  # finite, so that sets which cannot happen still have a rank
@@ -86,6 +88,21 @@ class CutSets:
         order = len(self._names) if max_order is None else quantities.whole_number(max_order, "max_order")
         floor = quantities.probability(min_probability, "min_probability")
         return (cut for cut in self._walk(order, floor) if cut.probability >= floor)
+
+    def _tables(self, likely: Sequence[CutSet]) -> list[Table]:
+        rows = [(", ".join(cut.events) or "(none)", len(cut.events), cut.probability) for cut in likely]
+        counts = [(order, count_in_words(n) if n >= 10**18 else n) for order, n in self._by_order.items()]
+        return [
+            Table("cut_sets", "Most likely minimal cut sets", ("events", "order", "probability"), rows),
+            Table("cut_set_orders", "Minimal cut sets by order", ("order", "count"), counts),
+        ]
+
+    def _json(self, likely: Sequence[CutSet]) -> dict[str, Any]:
+        def readable(count: int) -> int | None:
+            return count if count < 10**300 else None  # a reader of JSON would take a larger one for infinity
+
+        by_order = {order: readable(count) for order, count in self._by_order.items()}
+        return {"count": readable(self.count), "by_order": by_order, "most_likely": [cut._asdict() for cut in likely]}
 
     def _total_weight(self, weights: Floats) -> Floats:
         """For each column of weights (variables × columns), the sum over the sets of their members' product."""

@@ -12,9 +12,10 @@ from numpy.typing import ArrayLike
 
 from iotbdd.bdd import _sweep
 from iotbdd.bdd.cutsets import CutSets
-from iotbdd.bdd.modular import Floats, ModularDiagram
+from iotbdd.bdd.modular import ModularDiagram
 from iotbdd.bdd.program import Ints
 from iotbdd.core.errors import InputError, quoted, suggestion
+from iotbdd.core.laws import Floats
 from iotbdd.core.limits import Budget
 from iotbdd.core.results import Displayed
 
@@ -88,7 +89,7 @@ class Diagram(Displayed):
         """U|1, U|0 and Birnbaum's U|1 − U|0 of each variable, from one pair of chances per variable."""
         return self._modular.importance(failed, working)
 
-    def cut_sets(
+    def _cut_sets(
         self, failed: ArrayLike | None = None, *, monotone: bool = False, budget: Budget | None = None
     ) -> CutSets:
         """The minimal cut sets, ranked by each variable's chance `failed`.

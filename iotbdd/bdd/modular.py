@@ -5,12 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from iotbdd.bdd import _sweep
 from iotbdd.bdd.program import Ints
-
-Floats = NDArray[np.float64]
+from iotbdd.core.laws import Floats
 
 
 @dataclass(frozen=True, eq=False)

@@ -36,10 +36,6 @@ class PortableBuilder:
         self.nodes_held = len(self._names) + 1
 
     @property
-    def gates_done(self) -> int:
-        return len(self._nodes) - 1 - len(self._names)
-
-    @property
     def memory(self) -> int:
         return self.nodes_held * self._node_bytes
 

@@ -30,9 +30,6 @@ class Builder(Protocol):
     """Builds one program in a manager of its own, in as many instalments as the caller likes."""
 
     @property
-    def gates_done(self) -> int: ...
-
-    @property
     def work(self) -> float:
         """The effort so far, in steps of the streaming kernel or their like. It does not depend on the machine."""
 

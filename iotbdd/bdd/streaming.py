@@ -10,8 +10,8 @@ from collections.abc import Callable, Generator, Sequence
 import numpy as np
 
 from iotbdd.bdd._stream import Conjoiner, Function
-from iotbdd.bdd.modular import Floats
 from iotbdd.bdd.program import Exported, Program
+from iotbdd.core.laws import Floats
 
 _Signed = tuple[Function, int]  # with 1 if it is negated
 _Steps = Generator[tuple[Function, int, Function, int], Function, _Signed]
@@ -96,10 +96,6 @@ class StreamBuilder:
         self._steps = _all_gates(program, self._done, self._held)
         self._outcome: _Signed | None = None
         self._next(None)
-
-    @property
-    def gates_done(self) -> int:
-        return len(self._done) - 1 - len(self._order)
 
     @property
     def work(self) -> float:

@@ -7,8 +7,6 @@ import argparse
 from iotbdd.cli import output, shared
 from iotbdd.formats.text import in_file
 
-_CURVE_TOLERANCE = 0.02
-
 
 def add_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE", help="a system (.yaml, .json)")
@@ -42,6 +40,6 @@ def run(options: argparse.Namespace) -> None:
         common = {"seed": options.seed, "executor": executor, "limits": shared.limits_of(options)}
         asked = {key: value for key, value in given.items() if value is not None}
         advice = advise(system, options.time, costs=costs, method=options.method, **asked, **common)
-        tolerance = _CURVE_TOLERANCE if advice.method == "simulate" else options.tolerance
+        tolerance = output.CURVE_TOLERANCE if advice.method == "simulate" else options.tolerance
         curve = partial(analyze_system, system, method=advice.method, tolerance=tolerance, **common)
         output.show(advice, system, options, curve if options.report else None)

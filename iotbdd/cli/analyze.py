@@ -9,8 +9,6 @@ from iotbdd.cli import output, shared, trees
 from iotbdd.core.errors import InputError
 from iotbdd.formats.text import in_file
 
-_CURVE_TOLERANCE = 0.02  # of a sampled curve, which is only drawn
-
 
 def add_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("files", nargs="+", metavar="FILE", help="a system (.yaml, .json) or a tree (.xml, .dft)")
@@ -53,6 +51,6 @@ def run(options: argparse.Namespace) -> None:
         common = {"method": options.method, "seed": options.seed, "executor": executor, "limits": limits}
         result = analyze(model, times, **common, **asked, **trees.keywords(options))
         if result.method == "simulate":
-            common |= {"method": "simulate", "tolerance": _CURVE_TOLERANCE}
+            common |= {"method": "simulate", "tolerance": output.CURVE_TOLERANCE}
         common |= {"max_states": options.max_states} if options.max_states else {}
         output.show(result, model, options, curve=lambda at: analyze(model, at, **common))

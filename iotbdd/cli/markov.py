@@ -64,12 +64,12 @@ def run(options: argparse.Namespace) -> None:
 def _masks_are_cheap(model: Automaton) -> bool:
     """A report ranks the masks, but must not fail or wait for them."""
     from iotbdd.markov.masks import find_masks
-    from iotbdd.markov.study import Study
+    from iotbdd.markov.solution import Solution
 
     try:
-        study = Study(model, 0, _FEW_STATES, Budget(Limits(seconds=5)))
-        study.refuse_fixed_deadline("masks")
-        find_masks(study.full_space, study.times, study.budget)
+        solution = Solution(model, 0, _FEW_STATES, Budget(Limits(seconds=5)))
+        solution.refuse_fixed_deadline("masks")
+        find_masks(solution.full_space, solution.times, solution.budget)
     except IotbddError:
         return False
     return True

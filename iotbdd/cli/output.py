@@ -16,6 +16,8 @@ from iotbdd.report.terminal import print_result
 if TYPE_CHECKING:
     from iotbdd.core.results import Result
 
+CURVE_TOLERANCE = 0.02  # of a sampled curve, which is only drawn
+
 _CURVE_POINTS = 25
 _ENOUGH_POINTS = 8
 

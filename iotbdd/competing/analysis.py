@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from iotbdd.competing.choice import METHODS, Engines
+from iotbdd.competing.choice import LOOSE_AIM, METHODS, Engines
 from iotbdd.competing.engine import AIMED_ERROR, Outcome, Request
 from iotbdd.competing.results import SystemAnalysis
 from iotbdd.competing.system import System
@@ -19,8 +19,8 @@ from iotbdd.core.laws import Floats, LawLike
 from iotbdd.core.limits import Budget, Limits
 from iotbdd.core.progress import progress
 from iotbdd.core.quadrature import mean_lifetime
-from iotbdd.core.quantities import Times, as_times, positive
-from iotbdd.core.sampling import AIMED_HALF_WIDTH, check_seed
+from iotbdd.core.quantities import Times, as_times
+from iotbdd.core.sampling import AIMED_HALF_WIDTH, check_seed, check_tolerance
 
 if TYPE_CHECKING:
     from iotbdd.bdd.diagram import Diagram
@@ -62,14 +62,13 @@ class CompiledSystem:
         at = as_times(times, system.time_unit)
         if states and self._engines.method not in ("auto", "bddr", "ftr"):
             raise InputError(f"{self._engines.method} visits no states. Use --method bddr for --states.")
-        aim = None if tolerance is None else positive(tolerance, "the tolerance")
-        if aim is not None and not 1e-13 <= aim < 1:
-            raise InputError(f"the tolerance is {aim:g}, but it must lie between 1e-13 and 1.")
+        aim = check_tolerance(tolerance)
         request = Request(Budget(limits or self._limits), importance, states, aim, check_seed(seed), executor)
         method, outcome = self._evaluated(system, at, request)
         whole, error = outcome.unreliability, outcome.error
         is_bounded = method != "simulate" and not _meets(outcome, AIMED_ERROR)
-        mean, mean_error, notes = self._mean_lifetime(system, method, request) if mttf else (None, None, ())
+        loosened = replace(request, tolerance=max(aim or 0, LOOSE_AIM)) if is_bounded else request
+        mean, mean_error, notes = self._mean_lifetime(system, method, loosened) if mttf else (None, None, ())
         worst_order = None
         if cut_sets or most_likely is not None:
             worst_order = _cut_sets(system, float(at[-1]), most_likely, request.budget)
@@ -98,17 +97,17 @@ class CompiledSystem:
         """The first candidate that meets the aim, or else the one that comes closest."""
         candidates = self._engines.candidates(system, times, request)
         tried: list[tuple[str, Outcome]] = []
-        for name in candidates:
+        for name, asked in candidates:
             if name == "simulate" and any(_meets(outcome, AIMED_HALF_WIDTH) for _, outcome in tried):
                 break
             try:
-                tried.append((name, self._engines.get(name, request).evaluate(system, times, request)))
+                tried.append((name, self._engines.get(name, request).evaluate(system, times, asked)))
             except LimitError:
                 request.budget.check_time("the analysis")
-                if name == candidates[-1]:
+                if name == candidates[-1][0]:
                     raise
                 continue
-            if _meets(tried[-1][1], request.tolerance or AIMED_ERROR):
+            if _meets(tried[-1][1], asked.tolerance or AIMED_ERROR):
                 return tried[-1]
         return min(tried, key=lambda item: item[1].error.max())
 

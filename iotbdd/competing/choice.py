@@ -18,6 +18,7 @@ METHODS = ("auto", "bdd", "bddr", "ftr", "sweep", "simulate")
 _AT_ONCE = 0.1 * SECOND
 _PATIENCE = 60 * SECOND  # for one time, beyond which auto samples
 _BEYOND_REACH = 3600 * SECOND
+LOOSE_AIM = 1e-5
 _FEW_GATEWAYS = 10
 _TRIAL_WORK = 1.5e8  # in the compiler's units: a few seconds
 
@@ -25,12 +26,13 @@ _TRIAL_WORK = 1.5e8  # in the compiler's units: a few seconds
 class Engines:
     def __init__(self, system: System, method: str) -> None:
         self.wiring, self.method = Wiring(system), method
-        self._built: dict[str, Engine | str] = {}  # or the reason why not
+        self._built: dict[str, Engine] = {}
+        self._refused: dict[tuple[str, int, float], str] = {}  # why a method did not fit, under which limits
         self._lock = threading.RLock()
 
     def __getstate__(self) -> dict[str, Any]:
         with self._lock:
-            return self.__dict__ | {"_lock": None, "_built": dict(self._built)}
+            return self.__dict__ | {"_lock": None, "_built": dict(self._built), "_refused": dict(self._refused)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state, _lock=threading.RLock())
@@ -38,15 +40,16 @@ class Engines:
     def get(self, name: str, request: Request) -> Engine:
         with self._lock:
             if name not in self._built:
+                refusal = (name, request.budget.memory, request.budget.seconds)
+                if refusal in self._refused:
+                    raise LimitError(self._refused[refusal])
                 try:
                     self._built[name] = self._build(name, request)
                 except LimitError as error:
                     request.budget.check_time("compiling")
-                    self._built[name] = error.message
-            built = self._built[name]
-        if isinstance(built, str):
-            raise LimitError(built)
-        return built
+                    self._refused[refusal] = error.message
+                    raise
+            return self._built[name]
 
     def _build(self, name: str, request: Request) -> Engine:
         if name == "sweep":
@@ -73,10 +76,10 @@ class Engines:
             request.budget.check_time("choosing a method")
             return math.inf
 
-    def candidates(self, system: System, times: Floats, request: Request) -> list[str]:
-        """The methods to try, in turn."""
+    def candidates(self, system: System, times: Floats, request: Request) -> list[tuple[str, Request]]:
+        """The methods to try, in turn, each with what to ask of it."""
         if self.method != "auto" or request.states:
-            return [self.checked("bddr" if self.method == "auto" else self.method, system, times, request)]
+            return [(self.checked("bddr" if self.method == "auto" else self.method, system, times, request), request)]
         patience = min(
             _PATIENCE * math.sqrt(len(times)) * (1 + request.importance), request.budget.seconds_left * SECOND / 2
         )
@@ -85,8 +88,13 @@ class Engines:
         for name in ("bddr", "sweep", "bdd") if is_small else ("sweep", "bdd", "bddr"):
             costs[name] = self._cost(name, system, times, request)
             if costs[name] <= max(_AT_ONCE, 1e5 * len(system.devices)):
-                return [name, *(["bddr"] * (name == "sweep" and is_small)), "simulate"]
-        return [*sorted((name for name in costs if costs[name] <= patience), key=costs.__getitem__), "simulate"]
+                return [(each, request) for each in (name, *(["bddr"] * (name == "sweep" and is_small)), "simulate")]
+        exact = [(name, request) for name in sorted(costs, key=costs.__getitem__) if costs[name] <= patience]
+        # Bounds to five digits still beat an estimate to three.
+        loose = replace(request, tolerance=max(request.tolerance or 0, LOOSE_AIM))
+        if not exact and self._cost("sweep", system, times, loose) <= patience:
+            return [("sweep", loose), ("simulate", request)]
+        return [*exact, ("simulate", request)]
 
     def checked(self, name: str, system: System, times: Floats, request: Request) -> str:
         """The name, or a refusal that names a method which can take the system."""

@@ -158,6 +158,33 @@ class Lognormal(Law):
 
 
 @dataclass(frozen=True)
+class Erlang(Law):
+    """The event happens at the end of several phases in a row, each of which ends at this constant rate."""
+
+    rate: float
+    phases: int
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "rate", quantities.positive(self.rate, "rate"))
+        object.__setattr__(self, "phases", quantities.whole_number(self.phases, "phases", least=1))
+
+    def cumulative_hazard(self, times: ArrayLike) -> Floats:
+        from scipy.special import gammainc, gammaincc
+
+        with np.errstate(over="ignore", divide="ignore"):
+            work = self.rate * _floats(times)
+            failed = gammainc(self.phases, work)
+            return 0.0 - np.where(failed < 0.5, np.log1p(-failed), np.log(gammaincc(self.phases, work)))
+
+    def time_at(self, hazards: ArrayLike) -> Floats:
+        from scipy.special import gammainccinv, gammaincinv
+
+        target = _floats(hazards)
+        early, late = gammaincinv(self.phases, -np.expm1(-target)), gammainccinv(self.phases, np.exp(-target))
+        return np.where(target < 0.7, early, late) / self.rate
+
+
+@dataclass(frozen=True)
 class Probability(Law):
     """Failed from the start with this probability, and otherwise never."""
 

@@ -12,6 +12,7 @@ from iotbdd.core import quantities
 from iotbdd.core.errors import LimitError
 
 _DEFAULT_MEMORY = 4 * 2**30
+_DEFAULT_STATES = 5_000_000
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,11 @@ class Limits:
             object.__setattr__(self, "seconds", quantities.positive(seconds, "the time limit"))
         if self.memory is not None:
             object.__setattr__(self, "memory", quantities.parse_size(self.memory))
+
+
+def most_states(given: int | str | None) -> int:
+    """The limit on the states of a Markov chain."""
+    return _DEFAULT_STATES if given is None else quantities.whole_number(given, "the limit on states", least=1)
 
 
 def _machine_memory() -> float:

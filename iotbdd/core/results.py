@@ -11,11 +11,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from iotbdd.core.errors import InputError, check_choice
-
-Floats = NDArray[np.float64]
+from iotbdd.core.laws import Floats
 
 MEASURES = ("birnbaum", "fussell_vesely", "criticality", "raw", "rrw")
 
@@ -195,6 +193,16 @@ def in_words(chance: float) -> str:
     return f"{chance:.6g} ({100 * chance:.3g} %)" if 0.01 <= chance < 0.999 else f"{chance:.6g}"
 
 
+def verdict(result: Any) -> str:
+    """The last unreliability of a result and how sure it is, to follow the words "with probability"."""
+    if result.lower is not None:
+        return f"between {result.lower[-1]:.6g} and {result.upper[-1]:.6g} (bounds, by {result.method})."
+    chance = in_words(result.unreliability[-1])
+    if result.exact:
+        return f"{chance}. Exact, by {result.method}."
+    return f"about {chance}. An estimate, ± {result.error[-1]:.2g} at 95 % confidence, by {result.method}."
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Analysis(Result):
     """How likely a system or a fault tree is to have failed, at each time.
@@ -228,12 +236,7 @@ class Analysis(Result):
 
     def summary(self) -> str:
         start = f"{self.name or 'The system'} fails within {self.times[-1]:,.10g} {self.time_unit} with probability"
-        if self.lower is not None and self.upper is not None:
-            return f"{start} between {self.lower[-1]:.6g} and {self.upper[-1]:.6g} (bounds, by {self.method})."
-        chance = in_words(self.unreliability[-1])
-        if self.exact:
-            return f"{start} {chance}. Exact, by {self.method}."
-        return f"{start} about {chance}. An estimate, ± {self.error[-1]:.2g} at 95 % confidence, by {self.method}."
+        return f"{start} {verdict(self)}"
 
     def _per_time(self) -> dict[str, Floats | None]:
         return {"unreliability": self.unreliability, "error": self.error, "lower": self.lower, "upper": self.upper}

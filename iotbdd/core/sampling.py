@@ -10,6 +10,7 @@ from typing import TypeVar
 import numpy as np
 
 from iotbdd.core import quantities
+from iotbdd.core.errors import InputError
 
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
@@ -25,6 +26,14 @@ def check_seed(seed: int | None) -> int:
     if seed is None:
         return DEFAULT_SEED
     return seed if type(seed) is int and seed >= 0 else quantities.whole_number(seed, "the seed")
+
+
+def check_tolerance(tolerance: float | str | None) -> float | None:
+    """The relative error to aim at. None, or 0, leaves it to the method."""
+    aim = None if tolerance is None else quantities.non_negative(tolerance, "the tolerance")
+    if aim and not 1e-13 <= aim < 1:
+        raise InputError(f"the tolerance is {aim:g}, but it must lie between 1e-13 and 1.")
+    return aim or None
 
 
 def generator(seed: int, *stream: int) -> np.random.Generator:

@@ -11,10 +11,6 @@ from iotbdd.faulttree.latent import LatentRisk
 from iotbdd.faulttree.uncertainty import Uncertainty
 
 
-def _printable(count: int) -> int | None:
-    return count if count < 10**300 else None  # a reader of JSON would take a larger one for infinity
-
-
 @dataclass(frozen=True, kw_only=True, eq=False)
 class TreeAnalysis(Analysis):
     """An `Analysis` of a static fault tree. What was not asked for is None, and all is at the last time.
@@ -48,22 +44,9 @@ class TreeAnalysis(Analysis):
 
     def _tables(self) -> list[Table]:
         tables = super()._tables() + [part._table() for part in (self.latent, self.uncertainty) if part is not None]
-        if self.cut_sets is not None:
-            likely = [
-                (", ".join(cut.events) or "(none)", len(cut.events), cut.probability) for cut in self._most_likely
-            ]
-            counts = [(order, count_in_words(n) if n >= 10**18 else n) for order, n in self.cut_sets.by_order.items()]
-            tables.append(Table("cut_sets", "Most likely minimal cut sets", ("events", "order", "probability"), likely))
-            tables.append(Table("cut_set_orders", "Minimal cut sets by order", ("order", "count"), counts))
-        return tables
+        return tables + ([] if self.cut_sets is None else self.cut_sets._tables(self._most_likely))
 
     def _json(self) -> dict[str, Any]:
         parts = {"latent": self.latent, "uncertainty": self.uncertainty}
         data = super()._json() | {key: part._json() for key, part in parts.items() if part is not None}
-        if self.cut_sets is not None:
-            data["cut_sets"] = {
-                "count": _printable(self.cut_sets.count),
-                "by_order": {order: _printable(count) for order, count in self.cut_sets.by_order.items()},
-                "most_likely": [cut._asdict() for cut in self._most_likely],
-            }
-        return data
+        return data | ({} if self.cut_sets is None else {"cut_sets": self.cut_sets._json(self._most_likely)})

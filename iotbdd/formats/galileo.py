@@ -10,10 +10,9 @@ from typing import NamedTuple
 
 from iotbdd.core import quantities
 from iotbdd.core.errors import InputError, IotbddError, quoted, suggestion, warn
-from iotbdd.core.laws import Exponential, Law, Lognormal, Probability, Weibull
+from iotbdd.core.laws import Erlang, Exponential, Law, Lognormal, Probability, Weibull
 from iotbdd.faulttree.tree import FaultTree, Gate
 from iotbdd.formats.text import FilePath, in_file, read_text
-from iotbdd.markov.dynamic.erlang import Erlang
 from iotbdd.markov.dynamic.graphs import inputs_first
 from iotbdd.markov.dynamic.structure import simplest
 from iotbdd.markov.dynamic.tree import WITHOUT_OUTPUT, DynamicFaultTree

@@ -8,11 +8,10 @@ from collections.abc import Iterable
 
 from iotbdd.competing.system import PROPAGATED, Device, System
 from iotbdd.core.errors import InputError, quoted, warn
-from iotbdd.core.laws import ALWAYS, NEVER, Exponential, Law, Lognormal, Probability, Weibull
+from iotbdd.core.laws import ALWAYS, NEVER, Erlang, Exponential, Law, Lognormal, Probability, Weibull
 from iotbdd.core.quantities import HOURS_IN
 from iotbdd.faulttree.tree import FaultTree, Gate
 from iotbdd.formats.portable import safe_names, without_repeats
-from iotbdd.markov.dynamic.erlang import Erlang
 from iotbdd.markov.dynamic.graphs import fresh, has_cycle, inputs_first, inputs_of, unrolled
 from iotbdd.markov.dynamic.tree import DynamicFaultTree
 

@@ -12,8 +12,8 @@ from iotbdd.formats.text import FilePath, check_writable, write_file
 from iotbdd.markov.analysis import check_automaton
 from iotbdd.markov.automaton import Automaton
 from iotbdd.markov.chain import Chain, Indices
+from iotbdd.markov.solution import Solution
 from iotbdd.markov.space import StateSpace
-from iotbdd.markov.study import Study
 
 _LINES_AT_ONCE = 100_000
 
@@ -71,14 +71,14 @@ def export_prism(
     paths = prism_paths(path)
     for target in paths:
         check_writable(target, overwrite)
-    study = Study(check_automaton(model), None, max_states, Budget(limits))
-    study.refuse_fixed_deadline("PRISM's format")
-    space = study.space
+    solution = Solution(check_automaton(model), None, max_states, Budget(limits))
+    solution.refuse_fixed_deadline("PRISM's format")
+    space = solution.space
     if np.count_nonzero(space.chain.initial) > 1:
         message = "instant events make the first state random, which PRISM's format cannot say. Give them a rate."
         raise model._locate(LimitError(message))
     order = np.lexsort(space.states.T[::-1]).astype(np.int32)  # PRISM numbers states by their variables' values
     chain = space.chain.renumbered(np.argsort(order))
-    contents: list[str | bytes] = [_transitions(chain, study.budget), _states(space, order), _labels(space, order)]
+    contents: list[str | bytes] = [_transitions(chain, solution.budget), _states(space, order), _labels(space, order)]
     for target, content in zip(paths, contents, strict=True):
         write_file(target, content, overwrite=overwrite)

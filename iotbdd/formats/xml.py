@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-import os
 import re
 from collections.abc import Iterator
 from xml.parsers import expat
 
 from iotbdd.core.errors import InputError, LimitError, quoted, suggestion
-from iotbdd.formats.text import FilePath, read_text
 
 MOST_ELEMENTS = 3_000_000
 
@@ -112,8 +110,3 @@ def parse_xml(text: str, file: str, *, keep_text: bool = True) -> Element:
     for element, parts in pieces.items():
         element.text = "".join(parts)
     return document.children[0]
-
-
-def read_xml(path: FilePath) -> Element:
-    """The root element of the file."""
-    return parse_xml(read_text(path), os.fspath(path))

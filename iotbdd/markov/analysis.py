@@ -10,12 +10,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from iotbdd.core.errors import InputError, IotbddError, LimitError, warn
+from iotbdd.core.laws import Floats
 from iotbdd.core.limits import Budget, Limits
 from iotbdd.core.quantities import Times
-from iotbdd.core.results import Curve, Floats, Result, Table, in_words
+from iotbdd.core.results import Curve, Result, Table, in_words
 from iotbdd.markov.automaton import Automaton
+from iotbdd.markov.solution import Solution
 from iotbdd.markov.space import CLASSES
-from iotbdd.markov.study import Study
 
 if TYPE_CHECKING:
     from iotbdd.faulttree.tree import FaultTree
@@ -186,50 +187,50 @@ def analyze_markov(
     >>> analyze_markov(pair, 10).mttf
     15.0
     """
-    study = Study(check_automaton(model), times, max_states, Budget(limits))
+    solution = Solution(check_automaton(model), times, max_states, Budget(limits))
     try:
-        return _analysis(study, masks, steady_state)
+        return _analysis(solution, masks, steady_state)
     except IotbddError as error:
         model._locate(error)
         raise
 
 
-def _mttf(study: Study) -> float:
+def _mttf(solution: Solution) -> float:
     """The MTTF, with a warning if it is not finite. One that is out of reach does not cost the other measures."""
     try:
-        mttf = study.mttf
+        mttf = solution.mttf
     except LimitError as error:
-        study.budget.check_time("solving the chain")
+        solution.budget.check_time("solving the chain")
         warn(f"the MTTF is not computed, because {error.message}")
         return math.nan
-    if math.isinf(mttf) and study.model._running is None:
-        if study.space.accident.any():
+    if math.isinf(mttf) and solution.model._running is None:
+        if solution.space.accident.any():
             warn("the system can reach a state from which no accident follows, so the MTTF is infinite.")
         else:
             warn("no accident can be reached, so the MTTF is infinite. Check the accident condition and the guards.")
     return mttf
 
 
-def _analysis(study: Study, masks: bool, steady_state: bool) -> MarkovAnalysis:
-    model, notes = study.model, study.model._notes
-    extras: dict[str, Any] = dict(study.safety)
+def _analysis(solution: Solution, masks: bool, steady_state: bool) -> MarkovAnalysis:
+    model, notes = solution.model, solution.model._notes
+    extras: dict[str, Any] = dict(solution.safety)
     if masks:
         from iotbdd.markov.masks import find_masks
 
-        study.refuse_fixed_deadline("masks")
-        found = find_masks(study.full_space, study.times, study.budget)
+        solution.refuse_fixed_deadline("masks")
+        found = find_masks(solution.full_space, solution.times, solution.budget)
         extras |= zip(("masks", "fault_tree", "any_mask"), found, strict=True)
     if steady_state:
-        extras["steady_state"] = study.steady_state
+        extras["steady_state"] = solution.steady_state
     if masks or steady_state or (model._measures and model._running is None):
         notes += ("Measures, masks and the steady state describe a system that carries on after an accident.",)
     if model._running is not None:
-        extras["mean_duration"] = study.mean_duration
+        extras["mean_duration"] = solution.mean_duration
     return MarkovAnalysis(
-        times=study.times,
-        mttf=_mttf(study),
-        state_counts=dict(zip(CLASSES, np.bincount(study.space.classes, minlength=4).tolist(), strict=True)),
-        measures=study.measures,
+        times=solution.times,
+        mttf=_mttf(solution),
+        state_counts=dict(zip(CLASSES, np.bincount(solution.space.classes, minlength=4).tolist(), strict=True)),
+        measures=solution.measures,
         time_unit=model.time_unit,
         name=model.name,
         notes=notes,

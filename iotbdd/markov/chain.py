@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from iotbdd.core.errors import InputError, LimitError
-from iotbdd.core.results import Floats
+from iotbdd.core.laws import Floats
 from iotbdd.markov.numerics import _sparse
 
 Indices = NDArray[np.int32]

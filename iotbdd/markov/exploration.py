@@ -7,15 +7,12 @@ import math
 import numpy as np
 
 from iotbdd.core.errors import InputError, IotbddError, KeyPath, LimitError, quoted
-from iotbdd.core.limits import Budget
+from iotbdd.core.limits import Budget, most_states
 from iotbdd.core.progress import progress
-from iotbdd.core.quantities import whole_number
 from iotbdd.markov._explore import Explorer
 from iotbdd.markov.automaton import LARGEST_VALUE, Automaton
 from iotbdd.markov.program import Program
 from iotbdd.markov.space import StateSpace, describe
-
-MOST_STATES = 5_000_000
 
 _MOST_INDICES = 2**30
 _WORK_BETWEEN_CHECKS = 10_000_000
@@ -108,7 +105,7 @@ def explore(
     With `enough`, the search stops early, and the states at its edge have no transitions.
     """
     budget = budget or Budget()
-    most = MOST_STATES if max_states is None else whole_number(max_states, "the limit on states", 1)
+    most = most_states(max_states)
     tables, initial = _Tables(model), list(model.state.values())
     machine = tables.program.machine()
     state_bytes = 8 * len(initial) + _BYTES_PER_STATE

@@ -6,9 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from iotbdd.core.laws import Probability
+from iotbdd.core.laws import Floats, Probability
 from iotbdd.core.limits import Budget
-from iotbdd.core.results import Floats
 from iotbdd.faulttree.tree import FaultTree, Gate
 from iotbdd.markov.chain import Flags, Indices
 from iotbdd.markov.minimisation import Minimiser

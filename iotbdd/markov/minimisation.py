@@ -9,8 +9,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from iotbdd.core.errors import LimitError
+from iotbdd.core.laws import Floats
 from iotbdd.core.limits import Budget
-from iotbdd.core.results import Floats
 from iotbdd.markov.chain import Flags, Indices
 from iotbdd.markov.expressions import Expression
 from iotbdd.markov.program import Program

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from iotbdd.core.results import Floats
+from iotbdd.core.laws import Floats
 from iotbdd.markov import _explore
 from iotbdd.markov.chain import Indices
 from iotbdd.markov.expressions import Expression

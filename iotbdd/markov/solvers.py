@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from iotbdd.core.errors import InputError, LimitError
+from iotbdd.core.laws import Floats
 from iotbdd.core.limits import Budget
-from iotbdd.core.results import Floats
 from iotbdd.markov.chain import Chain, Flags
 from iotbdd.markov.numerics.elimination import Eliminator, strong_components
 from iotbdd.markov.numerics.implicit import extrapolated

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from iotbdd.core.errors import InputError, KeyPath, LimitError
+from iotbdd.core.laws import Floats
 from iotbdd.core.limits import Budget
-from iotbdd.core.results import Floats
 from iotbdd.markov.automaton import Automaton
 from iotbdd.markov.chain import Chain, Flags, Indices
 from iotbdd.markov.expressions import Expression

@@ -21,7 +21,7 @@ from iotbdd.markov.automaton import Automaton, read_constant, top_field
 from iotbdd.markov.expressions import Expression, Formula
 from iotbdd.markov.goals import MOST_CANDIDATES, Goals, Interval, read_goals
 from iotbdd.markov.program import constant_value
-from iotbdd.markov.study import Study
+from iotbdd.markov.solution import Solution
 
 _SCAN = 9
 _PRECISION = 1e-6
@@ -102,14 +102,14 @@ class Synthesis(Result):
         return head | {"best": self.best and vars(self.best), "candidates": [vars(each) for each in self.candidates]}
 
 
-def _figure(study: Study, name: str) -> float:
+def _figure(solution: Solution, name: str) -> float:
     if name in _AT_THE_TIME:
-        return float(study.safety[name][-1])
-    if name in study.model._measures:
-        return float(study.measures[name][-1])
+        return float(solution.safety[name][-1])
+    if name in solution.model._measures:
+        return float(solution.measures[name][-1])
     if name.startswith(_STEADY):
-        return study.steady_state[name.removeprefix(_STEADY)]
-    return float(study.chain.size - 1 if name == "working_states" else getattr(study, name))
+        return solution.steady_state[name.removeprefix(_STEADY)]
+    return float(solution.chain.size - 1 if name == "working_states" else getattr(solution, name))
 
 
 class _Search:
@@ -117,7 +117,7 @@ class _Search:
         self, model: Automaton, goals: Goals, time: Times | None, max_states: int | None, budget: Budget
     ) -> None:
         self.model, self.goals, self.max_states, self.budget = model, goals, max_states, budget
-        self.times = Study(model, time, max_states, budget).times
+        self.times = Solution(model, time, max_states, budget).times
         if len(self.times) != 1:
             raise InputError("a synthesis takes its measures at one time. Give one.")
         figures = [*_AT_THE_TIME, "mttf", "peak_frequency", "working_states", *model._measures]
@@ -144,8 +144,8 @@ class _Search:
         model = self.model.with_parameters(values)
         chosen = {name: model.parameters[name] for name in values}
         try:
-            study = Study(model, self.times, self.max_states, self.budget)
-            figures = {name: _figure(study, name) for name in self.figures}
+            solution = Solution(model, self.times, self.max_states, self.budget)
+            figures = {name: _figure(solution, name) for name in self.figures}
             known = {**model.parameters, **figures}
             unmet = tuple(each.text for each in self.goals.require if not _defined(each, known))
             objective = None if self.goals.objective is None else _defined(self.goals.objective, known)

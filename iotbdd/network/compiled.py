@@ -76,7 +76,7 @@ def evaluated(
         measures[:, rows] = diagram.importance(failed[:, -1], working[:, -1])
         fields["importance"] = exact_importance(mesh, events, both[0][:, -1], unreliability[-1], measures)
     if asked[1]:
-        fields["cut_sets"] = diagram.cut_sets(failed[:, -1], budget=budget)
+        fields["cut_sets"] = diagram._cut_sets(failed[:, -1], budget=budget)
     return fields
 
 

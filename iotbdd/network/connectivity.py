@@ -15,8 +15,8 @@ import numpy as np
 from iotbdd.core.errors import LimitError, check_choice
 from iotbdd.core.laws import Floats
 from iotbdd.core.limits import Budget, Limits
-from iotbdd.core.quantities import Times, as_times, probability
-from iotbdd.core.sampling import AIMED_HALF_WIDTH, check_seed
+from iotbdd.core.quantities import Times, as_times
+from iotbdd.core.sampling import AIMED_HALF_WIDTH, check_seed, check_tolerance
 from iotbdd.network import exact, simulation, trajectory
 from iotbdd.network.compiled import diagram_of, evaluated, result_of
 from iotbdd.network.frontier import TooWide
@@ -85,7 +85,7 @@ def connectivity(
     """
     check_choice(method, METHODS, "method")
     mesh, budget = Mesh.of(network, terminals, max_hops), Budget(limits)
-    aim, seed = 0.0 if tolerance is None else probability(tolerance, "the tolerance"), check_seed(seed)
+    aim, seed = check_tolerance(tolerance) or 0.0, check_seed(seed)
     at = as_times(times, network.time_unit)
     budget.check_memory(48 * len(at) * len(mesh.names), "holding every element at every time")
     method = "bdd" if mesh.why_apart else method

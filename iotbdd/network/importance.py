@@ -6,7 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from iotbdd.core.results import Floats, Importance, importance_from
+from iotbdd.core.laws import Floats
+from iotbdd.core.results import Importance, importance_from
 from iotbdd.network.mesh import Mesh
 
 

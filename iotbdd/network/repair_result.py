@@ -5,7 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from iotbdd.core.results import Curve, Floats, Result, Table, in_words
+from iotbdd.core.laws import Floats
+from iotbdd.core.results import Curve, Result, Table, in_words
 from iotbdd.network.load import MOST_CURVES
 from iotbdd.network.results import band, pair_records, rows_of, worst_first
 from iotbdd.network.shares import Share

@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from iotbdd.bdd.cutsets import CutSets, count_in_words
-from iotbdd.core.results import Curve, Floats, Importance, Result, Table, in_words
+from iotbdd.bdd.cutsets import CutSets
+from iotbdd.core.laws import Floats
+from iotbdd.core.results import Curve, Importance, Result, Table, in_words, verdict
 
 ROUNDING = 1e-12  # allowed for in an exact result, as a share of it
 MOST_NAMED = 4
@@ -81,12 +82,7 @@ class Connectivity(Result):
     def summary(self) -> str:
         when = f" at {self.times[-1]:,.10g} {self.time_unit}" if self._timed else ""
         start = f"{self.name or 'The network'} fails to connect {named(self.terminals)}{when} with probability"
-        if self.lower is not None and self.upper is not None:
-            return f"{start} between {self.lower[-1]:.6g} and {self.upper[-1]:.6g} (bounds, by {self.method})."
-        chance = in_words(self.unreliability[-1])
-        if self.exact:
-            return f"{start} {chance}. Exact, by {self.method}."
-        return f"{start} about {chance}. An estimate, ± {self.error[-1]:.2g} at 95 % confidence, by {self.method}."
+        return f"{start} {verdict(self)}"
 
     def _per_time(self) -> dict[str, Floats]:
         keys = ("reliability", "unreliability", "error", "lower", "upper")
@@ -98,8 +94,7 @@ class Connectivity(Result):
         if self.importance is not None:
             tables.append(self.importance._table("Importance, weakest first"))
         if self.cut_sets is not None:
-            title = f"The most likely of {count_in_words(self.cut_sets.count)} minimal cut sets"
-            tables.append(Table("cut_sets", title, ("events", "probability"), self.cut_sets.most_likely()))
+            tables += self.cut_sets._tables(self.cut_sets.most_likely())
         if self.paths is not None:
             title = f"{len(self.paths):,} paths, in a tree of {self.branches:,} branches"
             tables.append(Table("paths", title, ("hops", "links"), [(len(path), path) for path in self.paths]))
@@ -111,9 +106,7 @@ class Connectivity(Result):
         if self._timed:
             data |= {"time_unit": self.time_unit, "times": self.times, "over_time": self._per_time()}
         if self.cut_sets is not None:
-            likely = [cut._asdict() for cut in self.cut_sets.most_likely()]
-            count = self.cut_sets.count  # a reader of JSON would take a huge one for infinity
-            data["cut_sets"] = {"count": count if count < 10**300 else None, "most_likely": likely}
+            data["cut_sets"] = self.cut_sets._json(self.cut_sets.most_likely())
         extras = {"importance": self.importance, "paths": self.paths, "branches": self.branches}
         return data | {key: value for key, value in extras.items() if value is not None}
 

@@ -8,8 +8,8 @@ from typing import Any
 
 from iotbdd.core.errors import check_choice
 from iotbdd.core.limits import Budget, Limits
-from iotbdd.core.quantities import as_times, probability
-from iotbdd.core.sampling import AIMED_HALF_WIDTH, check_seed
+from iotbdd.core.quantities import as_times
+from iotbdd.core.sampling import AIMED_HALF_WIDTH, check_seed, check_tolerance
 from iotbdd.network import pair_simulation, pairs
 from iotbdd.network.connectivity import or_else_sampled
 from iotbdd.network.importance import exact_importance, sampled_importance
@@ -52,7 +52,7 @@ def survivability(
     """
     check_choice(method, ("auto", "bdd", "simulate"), "method of survivability")
     mesh, budget = Mesh.of_pairs(network, terminals, max_hops), Budget(limits)
-    aim, seed = probability(tolerance or AIMED_HALF_WIDTH, "the tolerance"), check_seed(seed)
+    aim, seed = check_tolerance(tolerance) or AIMED_HALF_WIDTH, check_seed(seed)
     pairs.check_size(mesh, 1)
     at = as_times(None if time is None else [time], network.time_unit)
     (failed, working), events = chances(network, at), events_of(network)

@@ -68,16 +68,16 @@ def test_restricting_gives_the_reduced_diagram(seed, values):
 @given(seeds, st.booleans())
 def test_cut_sets_of_a_plain_diagram(seed, monotone):
     tree, diagram = compiled(seed, negations=not monotone)
-    assert sorted(cut.events for cut in diagram.cut_sets(monotone=monotone)) == brute.minimal(brute.failing_sets(tree))
+    assert sorted(cut.events for cut in diagram._cut_sets(monotone=monotone)) == brute.minimal(brute.failing_sets(tree))
 
 
 def test_cut_sets_keep_to_the_budget():
     tree, order = brute.pairs_in_bad_order(17)
     diagram = compile_circuit(tree._circuit(), order=order, reorder="off")
     with pytest.raises(LimitError, match="--memory-limit"):
-        diagram.cut_sets(budget=Budget(Limits(memory=1000)))
+        diagram._cut_sets(budget=Budget(Limits(memory=1000)))
     with pytest.raises(LimitError, match="time limit"):
-        diagram.cut_sets(budget=Budget(Limits(seconds=1e-9)))
+        diagram._cut_sets(budget=Budget(Limits(seconds=1e-9)))
 
 
 def test_random_arrays_are_refused_or_safe():
@@ -97,7 +97,7 @@ def test_random_arrays_are_refused_or_safe():
         forced, removed, _ = diagram.importance(half, half)
         assert (forced + removed).tolist() == [2 * chance] * 3
         assert diagram.restrict({"b": True}).probability(half[:, None], half[:, None])[0][0] == forced[1]
-        assert bool(diagram.cut_sets().count) == bool(chance)
+        assert bool(diagram._cut_sets().count) == bool(chance)
     assert outcomes >= {"refused", 2, 3, 4}
 
 

@@ -81,6 +81,24 @@ def test_a_chain_of_relays_100_000_deep():
     assert result.exact and result.unreliability[0] == pytest.approx(-math.expm1(-0.1), rel=1e-9, abs=0)
 
 
+def test_a_chain_of_relays_that_all_jam():
+    def chain(length):
+        laws = Exponential(1e-6), Exponential(1e-7)
+        devices = {f"R{n}": Device([f"R{n - 1}"][:n], *laws) for n in range(length)}
+        return shuffled(System(devices, f"R{length - 1}"), 0)
+
+    result = iotbdd.analyze(chain(400), 1000)
+    assert result.method == "sweep" and result.exact
+    assert result.unreliability[0] == pytest.approx(-math.expm1(-400 * 1.1e-3), rel=1e-9, abs=0)
+
+
+def test_a_refusal_does_not_outlast_its_limits():
+    compiled = iotbdd.compile(families.ring(12))
+    with pytest.raises(LimitError, match="memory"):
+        compiled.analyze(1000, states=True, limits=Limits(memory="100K"))
+    assert len(compiled.analyze(1000, states=True).states) == 2**12
+
+
 def test_works_if_20_000_deep():
     condition = "A"
     for depth in range(20_000):

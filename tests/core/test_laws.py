@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from iotbdd import Exponential, InputError, Law, Lognormal, Probability, Weibull
+from iotbdd import Erlang, Exponential, InputError, Law, Lognormal, Probability, Weibull
 from iotbdd.core.laws import as_law, probabilities
 from iotbdd.core.quadrature import mean_lifetime
 
 TWINS = [
+    (Erlang(0.01, 3), stats.gamma(3, scale=100)),
     (Exponential(2e-3), stats.expon(scale=500)),
     (Weibull(900, 0.7), stats.weibull_min(0.7, scale=900)),
     (Weibull(900, 40), stats.weibull_min(40, scale=900)),

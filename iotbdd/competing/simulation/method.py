@@ -30,8 +30,10 @@ def _rows(plan: Plan) -> int:
     return 2 ** min(max(18 - plan.size.bit_length(), 4), 11)
 
 
-def _work_for(tolerance: float) -> float:
-    return _WORK * min(max((AIMED_HALF_WIDTH / tolerance) ** 2, 0.25), 1000)
+def _work_for(request: Request) -> float:
+    """Less under a time limit, so that there is an estimate to show when that is reached."""
+    wanted = _WORK * min(max((AIMED_HALF_WIDTH / (request.tolerance or AIMED_HALF_WIDTH)) ** 2, 0.25), 1000)
+    return min(wanted, request.budget.seconds * SECOND / (4 * _OVERTIME))
 
 
 @dataclass(frozen=True)
@@ -72,11 +74,11 @@ class Simulation:
         self.plan = Plan(wiring)
 
     def cost(self, system: System, times: Floats, request: Request) -> float:
-        return _work_for(request.tolerance or AIMED_HALF_WIDTH) * (1 + request.importance)
+        return _work_for(request) * (1 + request.importance)
 
     def evaluate(self, system: System, times: Floats, request: Request) -> Outcome:
         tolerance = request.tolerance or AIMED_HALF_WIDTH
-        work, rows = _work_for(tolerance) / len(times) ** 0.75, []
+        work, rows = _work_for(request) / len(times) ** 0.75, []
         with progress("Times", len(times), shown=len(times) > 1) as advance:
             for time in times.tolist():
                 scenario = Scenario(self.plan, system, time)
@@ -89,7 +91,7 @@ class Simulation:
             rng = generator(request.seed, _IMPORTANCE)
             whole = float(escaped[-1] + local[-1])
             importance = sampled_importance(
-                system, scenario, batches.proposal, whole, rng, _work_for(tolerance) / 2, request
+                system, scenario, batches.proposal, whole, rng, _work_for(request) / 2, request
             )
         notes: tuple[str, ...] = ()
         if (error > 1.5 * tolerance * (escaped + local)).any():
@@ -103,7 +105,7 @@ class Simulation:
     def mean_lifetime(self, system: System, request: Request) -> tuple[float, float]:
         """The mean of whole sampled lifetimes, and its 95 % half-width."""
         plan, tolerance = self._full_plan, request.tolerance or AIMED_HALF_WIDTH
-        most = max(_LEAST_BATCHES, int(_work_for(tolerance) / (3 * plan.mesh_work * _rows(plan))))
+        most = max(_LEAST_BATCHES, int(_work_for(request) / (3 * plan.mesh_work * _rows(plan))))
         lifetimes, sums, scale = partial(_lifetimes, plan, system, request.seed), np.zeros(2), 0.0
         with progress("Lifetimes", most) as advance:
             for done, batch in enumerate(map_in_order(lifetimes, range(most), request.executor), 1):

@@ -49,6 +49,10 @@ def best_program(wiring: Wiring, budget: Budget) -> tuple[Program, Floats] | Non
 def _candidates(wiring: Wiring) -> Iterator[list[str]]:
     names = list(dict.fromkeys([*wiring.watched, *wiring.propagating]))
     yield names
+    if any(wiring.system.devices[name].via for name in wiring.gateways):
+        order = _from_the_top(wiring, names)
+        yield order
+        yield _vote_by_vote(wiring.system, order)
     for with_votes, depth_first in itertools.product((False, True), repeat=2):
         ties = _ties(wiring, names, with_votes)
         place = _arranged(_neighbours(wiring, ties), depth_first)
@@ -56,6 +60,24 @@ def _candidates(wiring: Wiring) -> Iterator[list[str]]:
         order = [names[i] for i in sorted(range(len(names)), key=lambda i: (max(spans[i]), min(spans[i])))]
         yield order
         yield _vote_by_vote(wiring.system, order)
+
+
+def _from_the_top(wiring: Wiring, names: list[str]) -> list[str]:
+    """Depth first down the relays, each device as soon as all its gateways are met, so that a chain stays narrow."""
+    devices, served = wiring.system.devices, dict[str, list[str]]()
+    loop_of = {name: loop[0] for loop in wiring.loops for name in loop}
+    waiting = {name: {g for g in device.via if loop_of[g] != loop_of.get(name)} for name, device in devices.items()}
+    for name in sorted(list(devices)[::-1], key=lambda name: name not in wiring.gateways):
+        for gateway in waiting[name]:
+            served.setdefault(gateway, []).append(name)
+    ready, order = [name for name in reversed(devices) if not waiting[name]], []
+    while ready:
+        order.append(gateway := ready.pop())
+        for name in served.get(gateway, ()):
+            waiting[name].remove(gateway)
+            ready += [name] * (not waiting[name])
+    wanted = set(names)
+    return [name for name in order if name in wanted]
 
 
 def _ties(wiring: Wiring, names: list[str], with_votes: bool) -> list[Sequence[Hashable]]:

@@ -10,7 +10,7 @@ import numpy as np
 from iotbdd.core import quantities
 from iotbdd.core.errors import InputError, quoted, warn
 from iotbdd.core.laws import ALWAYS, NEVER, Floats, Law, probabilities
-from iotbdd.core.limits import Budget, Limits
+from iotbdd.core.limits import Budget, Limits, most_states
 from iotbdd.core.progress import progress
 from iotbdd.core.quantities import Times
 from iotbdd.core.results import Analysis, Importance, importance_from
@@ -20,8 +20,6 @@ from iotbdd.markov.dynamic.graphs import inputs_first, inputs_of
 from iotbdd.markov.dynamic.joining import Joined, Solved
 from iotbdd.markov.dynamic.structure import Influence, Module, StaticRest
 from iotbdd.markov.dynamic.tree import DynamicFaultTree
-
-DEFAULT_MAX_STATES = 5_000_000
 
 _MANY_OUTCOMES = 64  # past this, a module takes in the static gates that read it, if their laws allow
 _MOST_OUTCOMES = 4096
@@ -54,7 +52,7 @@ def analyze_dynamic(
     100.0
     """
     at = quantities.as_times(times, tree.time_unit)
-    most = quantities.whole_number(DEFAULT_MAX_STATES if max_states is None else max_states, "max_states", least=1)
+    most = most_states(max_states)
     solver = _Solver(Influence(tree), min(most, 2**30), Budget(limits))
     model = solver.model({})
     solver.warn(model)

@@ -11,9 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from iotbdd.core.errors import LimitError, quoted
-from iotbdd.core.laws import NEVER, Exponential, Floats, Law, Probability, Weibull
+from iotbdd.core.laws import NEVER, Erlang, Exponential, Floats, Law, Probability, Weibull
 from iotbdd.faulttree.tree import Gate
-from iotbdd.markov.dynamic.erlang import Erlang
 from iotbdd.markov.dynamic.graphs import fresh, inputs_first
 from iotbdd.markov.dynamic.structure import Influence, Module
 from iotbdd.markov.dynamic.tree import RESTRICTIONS

@@ -7,8 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
+from iotbdd.core.laws import Floats
 from iotbdd.core.limits import Budget
-from iotbdd.core.results import Floats
 from iotbdd.markov.chain import Chain, Indices
 from iotbdd.markov.numerics._elimination import Factors
 

@@ -10,9 +10,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from iotbdd.core.laws import Floats
 from iotbdd.core.limits import Budget
 from iotbdd.core.progress import progress
-from iotbdd.core.results import Floats
 from iotbdd.markov.chain import Chain, Indices
 from iotbdd.markov.numerics import _sparse
 

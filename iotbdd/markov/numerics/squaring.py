@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
+from iotbdd.core.laws import Floats
 from iotbdd.core.limits import Budget
-from iotbdd.core.results import Floats
 from iotbdd.markov.chain import Chain
 from iotbdd.markov.numerics.uniformization import ROUNDING
 

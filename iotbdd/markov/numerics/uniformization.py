@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from iotbdd.core.laws import Floats
 from iotbdd.core.limits import Budget
 from iotbdd.core.progress import progress
-from iotbdd.core.results import Floats
 from iotbdd.markov.chain import Chain
 from iotbdd.markov.numerics import _sparse
 

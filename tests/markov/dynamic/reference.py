@@ -8,8 +8,8 @@ from scipy.sparse import coo_array
 from scipy.sparse.linalg import expm_multiply
 
 from iotbdd import Exponential, Gate, Probability
+from iotbdd.core.laws import Erlang
 from iotbdd.markov.dynamic import DynamicFaultTree
-from iotbdd.markov.dynamic.erlang import Erlang
 
 SILENT = ("fdep", "seq", "mutex")
 

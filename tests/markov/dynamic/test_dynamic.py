@@ -10,9 +10,9 @@ from scipy import integrate, stats
 
 import iotbdd
 from iotbdd import Exponential, Gate, InputError, IotbddWarning, LimitError, Limits, Probability, Weibull
+from iotbdd.core.laws import Erlang
 from iotbdd.formats.galileo_writer import write_galileo
 from iotbdd.markov.dynamic import DynamicFaultTree, analysis, analyze_dynamic
-from iotbdd.markov.dynamic.erlang import Erlang
 from tests.markov.dynamic.reference import enumerated, random_tree, simulated
 from tests.markov.dynamic.storm import storm
 

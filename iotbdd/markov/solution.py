@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from iotbdd.core.errors import InputError
+from iotbdd.core.laws import Floats
 from iotbdd.core.limits import Budget
 from iotbdd.core.quantities import Times, as_times
-from iotbdd.core.results import Floats
 from iotbdd.markov.automaton import Automaton
 from iotbdd.markov.chain import Chain
 from iotbdd.markov.exploration import explore
@@ -24,7 +24,7 @@ _ZOOMS = 3
 _PEAKS_FOLLOWED = 3
 
 
-class Study:
+class Solution:
     def __init__(self, model: Automaton, times: Times | None, max_states: int | None, budget: Budget) -> None:
         self.model, self.max_states, self.budget = model, max_states, budget
         self.times = as_times(
