@@ -105,7 +105,7 @@ def compile(model: Any, *, method: str = "auto", limits: Limits | None = None, *
     >>> from iotbdd import families
     >>> compiled = compile(families.homes(1))
     >>> compiled.analyze(1000, laws={"S3.propagated": {"rate": 0}}).unreliability.round(4)
-    array([0.2163])
+    array([0.2162])
     """
     engine = _find(_COMPILERS, model)
     if engine is None:

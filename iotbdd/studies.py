@@ -104,7 +104,7 @@ def study(
     --------
     >>> from iotbdd import families
     >>> study(families.homes(1), {("G1", "G2"): [1e-5, 1e-4]}, times=[1000]).unreliability.round(4)
-    array([[0.2184],
+    array([[0.2178],
            [0.2545]])
     """
     if not isinstance(model, System | FaultTree):

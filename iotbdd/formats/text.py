@@ -78,7 +78,7 @@ def _decoded(data: bytes, source: str) -> str:
             continue
     try:
         text = data.decode("cp1252")
-    except UnicodeError as error:
+    except UnicodeDecodeError as error:
         if b"\0" in data:
             return "\0"
         line = data.count(b"\n", 0, error.start) + 1

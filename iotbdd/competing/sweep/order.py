@@ -67,10 +67,11 @@ def _from_the_top(wiring: Wiring, names: list[str]) -> list[str]:
     devices, served = wiring.system.devices, dict[str, list[str]]()
     loop_of = {name: loop[0] for loop in wiring.loops for name in loop}
     waiting = {name: {g for g in device.via if loop_of[g] != loop_of.get(name)} for name, device in devices.items()}
-    for name in sorted(list(devices)[::-1], key=lambda name: name not in wiring.gateways):
+    sensors_first = sorted(devices, key=wiring.gateways.__contains__)
+    for name in reversed(sensors_first):
         for gateway in waiting[name]:
             served.setdefault(gateway, []).append(name)
-    ready, order = [name for name in reversed(devices) if not waiting[name]], []
+    ready, order = [name for name in reversed(sensors_first) if not waiting[name]], []
     while ready:
         order.append(gateway := ready.pop())
         for name in served.get(gateway, ()):
