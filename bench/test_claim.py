@@ -17,10 +17,10 @@ from iotbdd.faulttree.compiler import compile_circuit
 
 TIME = 1000
 METHODS = ("bddr", "ftr", "sweep")
-GATEWAYS = range(1, 15)
+GATEWAYS = range(1, 17)
 SENSORS = (12, 36, 108, 330, 1002)
 FIXED_GATEWAYS = 6
-FIRST_FITTED = 8  # below this, fixed costs hide the trend
+FIRST_FITTED = 9  # the upper half; below it, fixed costs hide the trend
 PICTURE = Path(__file__).parent.parent / "docs" / "images" / "claim.png"
 
 

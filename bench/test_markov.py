@@ -89,7 +89,9 @@ def rows(publish):
 def test_fleet(benchmark, quick, rows, sites, coupled):
     if quick and sites > 3:
         pytest.skip("only the smallest size is quick")
-    run = benchmark.pedantic(isolated, (ours, sites, coupled), rounds=1)
+    # First touches of fresh memory make a short run vary by half on a virtual machine, so ours is the median of five.
+    runs = benchmark.pedantic(lambda: [isolated(ours, sites, coupled) for _ in range(1 if quick else 5)], rounds=1)
+    run = sorted(runs, key=lambda run: run.cpu)[len(runs) // 2]
     whole = isolated(whole_analysis, sites, coupled)
     states, accident, *seconds = run.value
     assert states == SENSORS**sites

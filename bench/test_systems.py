@@ -115,7 +115,7 @@ def test_sweep_at_scale(benchmark, quick, sweeps, name):
     assert plain.exact and ranked.unreliability == pytest.approx(plain.unreliability, rel=2e-9, abs=0)
     assert abs(sampled.unreliability - plain.unreliability) <= 2 * sampled.error
     sweeps.append(
-        (name.rpartition(",")[0], len(system.gateways), len(system.devices), seconds, longer, longer / seconds)
+        (name.rpartition(", ")[0], len(system.gateways), len(system.devices), seconds, longer, longer / seconds)
     )
 
 
@@ -161,7 +161,7 @@ def python_sweep(diagram, failed, working):
 
 
 def test_cython_against_python(benchmark, quick, publish):
-    diagram = iotbdd.compile(families.ring(4 if quick else 12, own=10), method="bddr").diagram()
+    diagram = iotbdd.compile(families.ring(4 if quick else 12, own=4), method="bddr").diagram()
 
     def table():
         rows = []

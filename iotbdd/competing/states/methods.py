@@ -28,7 +28,7 @@ from iotbdd.faulttree.compiler import compile_circuit
 _MOST_VALUES = 2**21  # in one working array
 _BYTES_PER_STATE = 150
 _BYTES_PER_RACING_STATE = 350
-_LARGEST_WHOLE_DIAGRAM = 500_000
+_WORK_FOR_THE_WHOLE = 2e6  # in the compiler's units: some hundredths of a second
 _ROUNDING = 2e-14
 
 
@@ -157,7 +157,7 @@ class _StateMethod(ABC):
 class Bddr(_StateMethod):
     """One diagram. A state's reduced diagram is swept in place, by giving each settled variable the chance 0 or 1.
 
-    The diagram is that of the whole fault tree, as published. If that is large, or `folded` is set, it is that of
+    The diagram is that of the whole fault tree, as published. If that proves costly, or `folded` is set, it is that of
     works_if alone, and rule 1 settles the devices that a state cuts off directly.
     """
 
@@ -170,7 +170,7 @@ class Bddr(_StateMethod):
             self.is_folded = folded
             if not folded:
                 try:
-                    self.diagram = _compiled(self._whole_circuit(), request, _LARGEST_WHOLE_DIAGRAM)
+                    self.diagram = _compiled(self._whole_circuit(), request, _WORK_FOR_THE_WHOLE)
                 except LimitError:
                     self.is_folded = True
             if self.is_folded:
@@ -270,8 +270,8 @@ class Ftr(_StateMethod):
         return result
 
 
-def _compiled(circuit: Circuit, request: Request, node_limit: int | None) -> Diagram:
-    reorder = "auto" if node_limit is None else "off"
+def _compiled(circuit: Circuit, request: Request, work_limit: float | None) -> Diagram:
+    reorder = "auto" if work_limit is None else "off"
     return compile_circuit(
-        circuit, reorder=reorder, node_limit=node_limit, budget=request.budget, counters=request.counters
+        circuit, reorder=reorder, work_limit=work_limit, budget=request.budget, counters=request.counters
     )

@@ -106,11 +106,14 @@ cdef class Jumper:
     cdef int32_t[::1] woven_columns
     cdef double[::1] woven_rates
     cdef double step
+    cdef int32_t[::1] lowest  # the lowest source of any row from each on
+    cdef Py_ssize_t reached  # the rows from here on still hold 0
 
     def __init__(self, const int64_t[::1] starts, const int32_t[::1] columns, const double[::1] rates,
-                 const double[::1] stay, double step):
+                 const double[::1] stay, double step, Py_ssize_t reached):
         cdef Py_ssize_t row, size = stay.shape[0]
         cdef int64_t entry, place
+        cdef int32_t lowest
         self.starts, self.columns, self.rates, self.stay, self.step = starts, columns, rates, stay, step
         lengths = np.diff(starts)[: size - size % 4].reshape(-1, 4).T
         padded = 4 * np.maximum.reduce(list(lengths))
@@ -118,8 +121,13 @@ cdef class Jumper:
         self.slices = np.cumsum(np.concatenate([[0], padded, [0]]), dtype=np.int64)
         place = self.slices[self.slices.shape[0] - 1]
         self.woven_columns, self.woven_rates = np.zeros(place + 1, np.int32), np.zeros(place + 1)
+        self.lowest, self.reached = np.full(size + 1, size, np.int32), reached
         with nogil:
-            for row in range(size):
+            for row in range(size - 1, -1, -1):
+                lowest = self.lowest[row + 1]
+                for entry in range(starts[row], starts[row + 1]):
+                    lowest = min(lowest, columns[entry])
+                self.lowest[row] = lowest
                 if self.slices[row >> 2] < self.slices[(row >> 2) + 1]:
                     place = self.slices[row >> 2] + (row & 3)
                     for entry in range(starts[row], starts[row + 1]):
@@ -164,7 +172,10 @@ cdef class Jumper:
         with nogil:
             for turn in range(history.shape[0]):
                 old, first = &vectors[turn & 1, 0], 0
-                while first < size:  # in blocks, so that the rewards find the vector in the cache
+                last = self.reached  # states are numbered as they were found, so early jumps reach only the first
+                while self.reached < size and self.lowest[self.reached] < last:
+                    self.reached += 1
+                while first < self.reached:  # in blocks, so that the rewards find the vector in the cache
                     last = min(first + 512, size)
                     self.multiply(old, &vectors[1 - (turn & 1), 0], first, last)
                     for kind in range(rewards.shape[0]):

@@ -72,7 +72,8 @@ class _Walk:
     def __init__(self, chain: Chain, rewards: Floats) -> None:
         self.chain, self.rewards = chain, rewards
         self.speed = _SLACK * float(chain.exit_rates.max())
-        self.jumper = _sparse.Jumper(*chain.incoming, (self.speed - chain.exit_rates) / self.speed, 1 / self.speed)
+        stay, reached = (self.speed - chain.exit_rates) / self.speed, int(np.flatnonzero(chain.initial)[-1]) + 1
+        self.jumper = _sparse.Jumper(*chain.incoming, stay, 1 / self.speed, reached)
         earned = rewards > 0
         self.spans = np.column_stack([earned.argmax(axis=1), chain.size - earned[:, ::-1].argmax(axis=1)]).astype(
             np.int64
