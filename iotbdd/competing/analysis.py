@@ -13,12 +13,13 @@ import numpy as np
 from iotbdd.competing.choice import LOOSE_AIM, METHODS, Engines
 from iotbdd.competing.engine import AIMED_ERROR, Outcome, Request
 from iotbdd.competing.results import SystemAnalysis
+from iotbdd.competing.sequence import check_orderable
 from iotbdd.competing.system import System
-from iotbdd.core.errors import InputError, LimitError, check_choice
+from iotbdd.core.errors import InputError, LimitError, check_choice, quoted
 from iotbdd.core.laws import Floats, LawLike
 from iotbdd.core.limits import Budget, Limits
 from iotbdd.core.progress import progress
-from iotbdd.core.quadrature import mean_lifetime
+from iotbdd.core.quadrature import is_blurred, mean_lifetime
 from iotbdd.core.quantities import Times, as_times
 from iotbdd.core.sampling import AIMED_HALF_WIDTH, check_seed, check_tolerance
 
@@ -63,6 +64,7 @@ class CompiledSystem:
         if states and self._engines.method not in ("auto", "bddr", "ftr"):
             raise InputError(f"{self._engines.method} visits no states. Use --method bddr for --states.")
         aim = check_tolerance(tolerance)
+        _check_races(system)
         request = Request(Budget(limits or self._limits), importance, states, aim, check_seed(seed), executor)
         method, outcome = self._evaluated(system, at, request)
         whole, error = outcome.unreliability, outcome.error
@@ -141,6 +143,14 @@ class CompiledSystem:
         bddr: Any = engines.get("bddr", Request(Budget(self._limits)))
         diagram: Diagram = bddr.diagram if failed is None else bddr.reduced(failed)
         return diagram
+
+
+def _check_races(system: System) -> None:
+    events = system.events
+    if blurred := {law for law in {id(law): law for law in events.values()}.values() if is_blurred(law)}:
+        sharp = [event for event, law in events.items() if law in blurred]
+        if escapes := [event for event in sharp if event not in system.devices and event not in system.common_causes]:
+            check_orderable([quoted(event) for event in dict.fromkeys([escapes[0], *sharp])])
 
 
 def _cut_sets(system: System, time: float, most_likely: int | None, budget: Budget) -> TreeAnalysis:

@@ -7,9 +7,9 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from iotbdd.competing import _integrals
-from iotbdd.core.errors import InputError
+from iotbdd.core.errors import InputError, LimitError
 from iotbdd.core.laws import Exponential, Floats, Law, LawLike, as_law
-from iotbdd.core.quadrature import capped_hazards, chebyshev_rule, panel_nodes, rises, tame_panels
+from iotbdd.core.quadrature import capped_hazards, chebyshev_rule, is_blurred, panel_nodes, rises, tame_panels
 from iotbdd.core.quantities import Times, as_times
 
 _LONGEST_SEQUENCE = 100
@@ -32,8 +32,17 @@ def sequence_probability(laws: Iterable[LawLike], times: Times | None = None) ->
     rates = np.array([law.rate for law in chain if isinstance(law, Exponential)])
     if len(rates) == len(chain):
         return np.array([_integrals.exponential_sequence(rates, time) for time in at])
+    check_orderable([f"event {place}" for place, law in enumerate(chain, 1) if is_blurred(law)])
     edges, hazards = _sampled(chain, at)
     return _integrated(np.ones(hazards.shape[1:]), hazards, float(chain[0].cdf(0.0)))[np.searchsorted(edges, at)]
+
+
+def check_orderable(blurred: Sequence[str]) -> None:
+    if len(blurred) > 1:
+        raise LimitError(
+            f"the laws of {blurred[0]} and {blurred[1]} are too sharp for floating point to tell which comes first. "
+            "Give one of them a less extreme shape or sigma."
+        )
 
 
 def silenced_integrals(failure: Law, propagated: Law, times: Floats) -> tuple[Floats, Floats]:

@@ -268,6 +268,8 @@ ALWAYS = Probability(1.0)
 
 def as_law(law: LawLike, time_unit: str = "h") -> Law:
     if isinstance(law, Law):
+        if law.__hash__ is None:
+            raise InputError(f"a law must be hashable, and {type(law).__name__} is not. Make it a frozen dataclass.")
         return law
     if hasattr(law, "cdf"):
         return Distribution(law)

@@ -88,6 +88,15 @@ def tame_panels(laws: Sequence[Law], times: ArrayLike, negligible: float, step: 
     return np.unique(np.concatenate(done))
 
 
+def is_blurred(law: Law) -> bool:
+    """Whether much of the law lies within a few floats, or below the smallest. Two such laws cannot be put in order."""
+    if law._is_analytic:
+        return False
+    start, early = capped_hazards([law], [0.0, 1e-300])[0]
+    first, last = law.time_at([start + 0.1, start + 2.0]).tolist()
+    return bool(early - start > 1e-6 or (0 < last < math.inf and last - first < 1e-6 * last))
+
+
 def panel_nodes(edges: Floats, nodes: Floats) -> Floats:
     """The times of the nodes (columns) in each panel (rows)."""
     times = edges[:-1, None] + np.diff(edges)[:, None] * nodes

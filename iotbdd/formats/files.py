@@ -10,6 +10,8 @@ from iotbdd.formats.text import FilePath, in_file, read_text, write_file
 
 _GRAPH_SUFFIXES = (".graphml", ".gml", ".csv", ".tsv")
 _NETWORK_KEYS = {"links", "edges", "nodes", "graph"}
+_LOG_SUFFIXES = (".ndjson", ".jsonl", ".gz")
+_EXPORT_KEYS = {"payload", "result", "data"}
 _DOCUMENT_SUFFIXES = (".yaml", ".yml", ".json")
 _SUFFIXES = {".xml": "openpsa", ".opsa": "openpsa", ".dft": "galileo"} | dict.fromkeys(_DOCUMENT_SUFFIXES, "document")
 
@@ -18,7 +20,7 @@ def _format_of(path: FilePath) -> str:
     suffix = Path(path).suffix.lower()
     if suffix in _GRAPH_SUFFIXES:
         return "graph"
-    if suffix in _SUFFIXES or not Path(path).is_file():  # a pipe can be read only once
+    if suffix in _SUFFIXES or suffix in _LOG_SUFFIXES or not Path(path).is_file():  # a pipe can be read only once
         return _SUFFIXES.get(suffix, "document")
     text = read_text(path).lstrip()
     if text.startswith("<"):
@@ -70,9 +72,13 @@ def _load_document(path: FilePath) -> Any:
     from iotbdd.formats.document import read_document
     from iotbdd.formats.system_file import read_system
 
-    document = read_document(path)
-    if not document.root.is_mapping:
-        raise InputError("this is not a model file. Start from 'iotbdd example', or convert an export with 'import'.")
+    document = None if Path(path).suffix.lower() in _LOG_SUFFIXES else read_document(path)
+    if (
+        document is None
+        or not document.root.is_mapping
+        or (document.keys & _EXPORT_KEYS and "devices" not in document.keys)
+    ):
+        raise InputError("this is not a model file. Convert an export with 'iotbdd import', or see 'iotbdd example'.")
     if not document.keys & {"devices", "works_if"}:
         from iotbdd.formats.markov_file import MARKOV_KEYS, read_markov
 

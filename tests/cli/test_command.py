@@ -72,6 +72,8 @@ def test_every_example_is_written_whole_and_nothing_is_overwritten(command, home
     for name, purpose in examples.items():
         assert command("example", name, "--force").status == 0
         assert "import" in purpose or iotbdd.load(name) is not None
+    assert "iotbdd import" in command("analyze", "lorawan_log.ndjson").err
+    assert "iotbdd import" in command("analyze", "zigbee_map.json").err
     assert "iotbdd network" in command("analyze", "lora_mesh.yaml").err
     assert "iotbdd markov" in command("analyze", "majority.yaml").err
 

@@ -153,6 +153,18 @@ def test_steep_and_cornered_laws(method, gateway, sensor):
     assert result.exact and result.unreliability[0] == close(expected)
 
 
+@pytest.mark.parametrize("method", ["bddr", "sweep", "simulate"])
+def test_laws_beyond_floating_point_are_refused_and_those_within_it_are_right(method):
+    for law in (Weibull(100, 0.001), Weibull(100, 1e20), Lognormal(100, 1e-12), Lognormal(100, 1e6)):
+        with pytest.raises(iotbdd.LimitError, match=r"'S\.propagated' and 'G' are too sharp"):
+            iotbdd.analyze(one_sensor(law, law), 1000, method=method)
+        with pytest.raises(iotbdd.LimitError, match="too sharp"):
+            iotbdd.sequence_probability([law, law])
+    for law in (Weibull(100, 0.03), Weibull(100, 1e5), Lognormal(100, 1e-5), Lognormal(100, 100)):
+        result, both = iotbdd.analyze(one_sensor(law, law), 1000, method=method), law.cdf(1000)
+        assert abs(result.unreliability[0] - (both - both**2 / 2)) <= 2 * result.error[0] + 1e-10 <= 0.01
+
+
 @pytest.mark.parametrize("method", [*EXACT, "simulate"])
 def test_tiny_results_keep_their_digits(method):
     system = families.ring(

@@ -1,9 +1,11 @@
+import dataclasses
 import math
 
 import numpy as np
 import pytest
 from scipy import stats
 
+import iotbdd
 from iotbdd import Erlang, Exponential, InputError, Law, Lognormal, Probability, Weibull
 from iotbdd.core.laws import as_law, probabilities
 from iotbdd.core.quadrature import mean_lifetime
@@ -54,3 +56,14 @@ def test_spellings():
 def test_what_is_no_law(spec):
     with pytest.raises(InputError):
         as_law(spec)
+
+
+def test_a_law_of_ones_own():
+    class Ramp(Law):
+        def cumulative_hazard(self, times):
+            return (np.asarray(times) / 900) ** 2
+
+    own, known = (iotbdd.analyze(iotbdd.families.homes(1, gateway=law), 1000) for law in (Ramp(), Weibull(900, 2)))
+    assert own.unreliability == pytest.approx(known.unreliability, rel=1e-10, abs=0)
+    with pytest.raises(InputError, match="frozen"):
+        as_law(dataclasses.dataclass(Ramp)())
