@@ -34,7 +34,7 @@ lint: setup
 # The tests again, on a copy whose kernels check every index.
 test-checked: setup
 	rm -rf build/copy && mkdir -p build/copy
-	cp -R iotbdd tests docs examples build_kernels.py README.md pyproject.toml setup.cfg build/copy
+	cp -R iotbdd tests docs examples notebooks build_kernels.py *.md LICENSE pyproject.toml setup.cfg build/copy
 	cd build/copy && find iotbdd -name '*.so' -delete && IOTBDD_CHECKED=1 ../../$(BIN)/python build_kernels.py
 	cd build/copy && PYTHONPATH=$$PWD ../../$(BIN)/pytest --quiet --numprocesses auto --maxprocesses 4 --dist worksteal
 
