@@ -27,6 +27,12 @@ def _floats(values: ArrayLike) -> Floats:
     return np.asarray(values, dtype=np.float64)
 
 
+def hazard_from_tails(failed: Floats, log_working: Floats) -> Floats:
+    """H from the smaller tail, which is the one that keeps its digits."""
+    with np.errstate(divide="ignore"):
+        return 0.0 - np.where(failed < 0.5, np.log1p(-failed), log_working)
+
+
 class Law(ABC):
     """The distribution of the time at which an event happens. It may happen at time 0, or never."""
 
@@ -173,8 +179,7 @@ class Erlang(Law):
 
         with np.errstate(over="ignore", divide="ignore"):
             work = self.rate * _floats(times)
-            failed = gammainc(self.phases, work)
-            return 0.0 - np.where(failed < 0.5, np.log1p(-failed), np.log(gammaincc(self.phases, work)))
+            return hazard_from_tails(gammainc(self.phases, work), np.log(gammaincc(self.phases, work)))
 
     def time_at(self, hazards: ArrayLike) -> Floats:
         from scipy.special import gammainccinv, gammaincinv
@@ -248,8 +253,7 @@ class Distribution(Law):
 
     def cumulative_hazard(self, times: ArrayLike) -> Floats:
         with np.errstate(all="ignore"):
-            failed = self.frozen.cdf(times)
-            return 0.0 - np.where(failed < 0.5, np.log1p(-failed), self.frozen.logsf(times))
+            return hazard_from_tails(self.frozen.cdf(times), self.frozen.logsf(times))
 
     def time_at(self, hazards: ArrayLike) -> Floats:
         target = _floats(hazards)

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from iotbdd.core.errors import InputError, quoted, warn
-from iotbdd.core.laws import Floats, Law
+from iotbdd.core.laws import Floats, Law, hazard_from_tails
 from iotbdd.formats.openpsa.builtins import Tails, Values
 from iotbdd.formats.openpsa.operations import OPERATIONS
 
@@ -91,7 +91,7 @@ class Formula(Law):
     def cumulative_hazard(self, times: ArrayLike) -> Floats:
         failed, working = self._tails(times)
         with np.errstate(divide="ignore"):
-            return 0.0 - np.where(failed < 0.5, np.log1p(-failed), np.log(working))
+            return hazard_from_tails(failed, np.log(working))
 
     @property
     def _corners(self) -> tuple[float, ...]:
