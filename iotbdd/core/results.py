@@ -186,6 +186,14 @@ def importance_from(
     )
 
 
+def band(values: Floats, error: Floats, top: float = 1.0) -> tuple[Floats, Floats]:
+    return np.maximum(values - error, 0), np.minimum(values + error, top)
+
+
+def rows_of(*columns: Any) -> list[tuple[Any, ...]]:
+    return list(zip(*(c.tolist() if isinstance(c, np.ndarray) else c for c in columns), strict=True))
+
+
 def in_words(chance: float) -> str:
     """A probability with the odds that a person can picture."""
     if 1e-12 < chance < 0.01:
@@ -242,8 +250,8 @@ class Analysis(Result):
         return {"unreliability": self.unreliability, "error": self.error, "lower": self.lower, "upper": self.upper}
 
     def _tables(self) -> list[Table]:
-        columns = {key: values.tolist() for key, values in self._per_time().items() if values is not None}
-        rows = list(zip(self.times.tolist(), *columns.values(), strict=True))
+        columns = {key: values for key, values in self._per_time().items() if values is not None}
+        rows = rows_of(self.times, *columns.values())
         tables = [Table("unreliability", "Unreliability", (f"time ({self.time_unit})", *columns), rows)]
         if self.mttf is not None:
             heads = (f"mttf ({self.time_unit})", "error")
@@ -258,9 +266,9 @@ class Analysis(Result):
         return data | {key: value for key, value in (self._per_time() | extras).items() if value is not None}
 
     def _curves(self) -> list[Curve]:
-        band = None
+        spread = None
         if self.lower is not None and self.upper is not None:
-            band = (self.lower, self.upper)
+            spread = (self.lower, self.upper)
         elif not self.exact:
-            band = (np.maximum(self.unreliability - self.error, 0), np.minimum(self.unreliability + self.error, 1))
-        return [Curve("unreliability", self.times, self.unreliability, band)]
+            spread = band(self.unreliability, self.error)
+        return [Curve("unreliability", self.times, self.unreliability, spread)]

@@ -13,12 +13,12 @@ from iotbdd.core.errors import InputError, LimitError
 from iotbdd.core.laws import Floats, cumulative_hazards
 from iotbdd.core.limits import Budget, Limits
 from iotbdd.core.quantities import Times, as_times, probability
-from iotbdd.core.results import Curve, Result, Table
+from iotbdd.core.results import Curve, Result, Table, rows_of
 from iotbdd.network import pairs
 from iotbdd.network.frontier import TooWide
 from iotbdd.network.mesh import Mesh, failure_laws
 from iotbdd.network.model import Network
-from iotbdd.network.results import pair_records, rows_of, worst_first
+from iotbdd.network.results import pair_records, worst_first
 
 MOST_CURVES = 3
 _DEFAULT_PERIODS = 10

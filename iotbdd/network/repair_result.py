@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from iotbdd.core.laws import Floats
-from iotbdd.core.results import Curve, Result, Table, in_words
+from iotbdd.core.results import Curve, Result, Table, band, in_words, rows_of
 from iotbdd.network.load import MOST_CURVES
-from iotbdd.network.results import band, pair_records, rows_of, worst_first
+from iotbdd.network.results import pair_records, worst_first
 from iotbdd.network.shares import Share
 
 KINDS = ("full", "partial", "none")

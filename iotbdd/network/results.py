@@ -10,7 +10,7 @@ import numpy as np
 
 from iotbdd.bdd.cutsets import CutSets
 from iotbdd.core.laws import Floats
-from iotbdd.core.results import Curve, Importance, Result, Table, in_words, verdict
+from iotbdd.core.results import Curve, Importance, Result, Table, band, in_words, rows_of, verdict
 
 ROUNDING = 1e-12  # allowed for in an exact result, as a share of it
 MOST_NAMED = 4
@@ -20,14 +20,6 @@ def named(terminals: Sequence[str]) -> str:
     if len(terminals) > MOST_NAMED:
         return f"all {len(terminals):,} terminals"
     return f"{', '.join(terminals[:-1])} and {terminals[-1]}"
-
-
-def band(values: Floats, error: Floats, top: float = 1.0) -> tuple[Floats, Floats]:
-    return np.maximum(values - error, 0), np.minimum(values + error, top)
-
-
-def rows_of(*columns: Any) -> list[tuple[Any, ...]]:
-    return list(zip(*(c.tolist() if isinstance(c, np.ndarray) else c for c in columns), strict=True))
 
 
 def pair_records(pairs: Sequence[tuple[str, str]], **values: Any) -> Iterator[dict[str, Any]]:
