@@ -67,6 +67,26 @@ def test_a_seed_gives_one_result_whatever_the_workers():
             assert (iotbdd.study(RING, GRID, 1000, executor=pool).unreliability == grid).all()
 
 
+@pytest.mark.parametrize("error", [AttributeError, TypeError, ValueError])
+def test_a_result_spoilt_in_transit_is_asked_for_again(error):
+    def spoilt():
+        raise error
+
+    class Spoiling(ThreadPoolExecutor):
+        left = 1
+
+        def submit(self, *arguments):
+            self.left -= 1
+            return super().submit(spoilt) if self.left >= 0 else super().submit(*arguments)
+
+    with Spoiling(2) as pool:
+        assert simulated(pool) == simulated()
+        assert pool.left < 0
+        pool.left = 10**9
+        with pytest.raises(error):
+            simulated(pool)
+
+
 def test_a_cluster_survives_the_loss_of_a_worker(command, tmp_path):
     distributed = pytest.importorskip("distributed")
     options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}

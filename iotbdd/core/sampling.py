@@ -48,14 +48,24 @@ def map_in_order(
     if executor is None:
         yield from map(work, tasks)
         return
-    pending: deque[Future[Outcome]] = deque()
+    pending: deque[tuple[Task, Future[Outcome]]] = deque()
+
+    def oldest() -> Outcome:
+        task, future = pending.popleft()
+        try:
+            return future.result()
+        except (AttributeError, TypeError, ValueError):
+            # If a worker dies just after handing in a result, Dask tries to raise that result, and fails with one
+            # of these. Tasks are repeatable, so an error of the task's own comes again.
+            return executor.submit(work, task).result()
+
     try:
         for task in tasks:
-            pending.append(executor.submit(work, task))
+            pending.append((task, executor.submit(work, task)))
             if len(pending) >= _TASKS_AHEAD:
-                yield pending.popleft().result()
+                yield oldest()
         while pending:
-            yield pending.popleft().result()
+            yield oldest()
     finally:
-        for future in pending:
+        for _, future in pending:
             future.cancel()
