@@ -24,11 +24,12 @@ _COMPILERS = (
     ("iotbdd.faulttree.tree", "iotbdd.faulttree.analysis", "compile_tree"),
     ("iotbdd.network.model", "iotbdd.network.compiled", "compile_network"),
 )
+_MODELS = ("System", "FaultTree", "DynamicFaultTree", "Network", "Automaton")
 
 
 def _find(engines: tuple[tuple[str, str, str], ...], model: Any) -> Callable[..., Any] | None:
     for home, module, function in engines:
-        if any(kind.__module__.startswith(home) for kind in type(model).__mro__):
+        if any(kind.__module__.startswith(home) and kind.__name__ in _MODELS for kind in type(model).__mro__):
             engine: Callable[..., Any] = getattr(importlib.import_module(module), function)
             return engine
     return None

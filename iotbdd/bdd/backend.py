@@ -67,7 +67,7 @@ def _builder_type() -> BuilderType:
     if not _cudd_path():
         cause = (
             "dd was installed without CUDD. To get CUDD, run: "
-            "DD_FETCH=1 DD_CUDD=1 pip install --force-reinstall --no-binary dd dd (on Windows, use WSL)"
+            "DD_FETCH=1 DD_CUDD=1 pip install --force-reinstall --no-cache-dir --no-binary dd dd (on Windows, use WSL)"
         )
     warn(f"using dd.autoref, which gives the same results but is much slower on large models, because {cause}.")
     return portable_builder("autoref")

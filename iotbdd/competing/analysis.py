@@ -67,6 +67,8 @@ class CompiledSystem:
         _check_races(system)
         request = Request(Budget(limits or self._limits), importance, states, aim, check_seed(seed), executor)
         method, outcome = self._evaluated(system, at, request)
+        if importance and self._engines.method == "auto" and not _is_exact(method, outcome):
+            method, outcome = self._with_best_headline(system, at, request, method, outcome)
         whole, error = outcome.unreliability, outcome.error
         is_bounded = method != "simulate" and not _meets(outcome, AIMED_ERROR)
         loosened = replace(request, tolerance=max(aim or 0, LOOSE_AIM)) if is_bounded else request
@@ -112,6 +114,19 @@ class CompiledSystem:
             if _meets(tried[-1][1], asked.tolerance or AIMED_ERROR):
                 return tried[-1]
         return min(tried, key=lambda item: item[1].error.max())
+
+    def _with_best_headline(
+        self, system: System, times: Floats, request: Request, method: str, outcome: Outcome
+    ) -> tuple[str, Outcome]:
+        """Importance costs more than the unreliability, and must not be why that is known less well."""
+        plain = replace(request, importance=False)
+        if self._engines.candidates(system, times, plain)[0][0] == "simulate":
+            return method, outcome
+        better_method, better = self._evaluated(system, times, plain)
+        if not better.error.max() < outcome.error.max():
+            return method, outcome
+        how = "is sampled, and its errors are 95 % half-widths" if method == "simulate" else "has fewer digits"
+        return better_method, replace(better, importance=outcome.importance, notes=(f"The importance {how}.",))
 
     def _mean_lifetime(self, system: System, method: str, request: Request) -> tuple[float, float, tuple[str, ...]]:
         engine: Any = self._engines.get(method, request)
@@ -167,6 +182,10 @@ def _cut_sets(system: System, time: float, most_likely: int | None, budget: Budg
         raise LimitError("the cut sets of this system do not fit within the limits. Leave out --cut-sets.")
     note = "A cut set's probability is that of its events, before any is isolated or contained."
     return replace(found, notes=(note,) * any(device.propagated for device in system.devices.values()))
+
+
+def _is_exact(method: str, outcome: Outcome) -> bool:
+    return method != "simulate" and _meets(outcome, AIMED_ERROR)
 
 
 def _meets(outcome: Outcome, tolerance: float) -> bool:

@@ -83,6 +83,10 @@ class Derived(Law):
         return tuple(corner for law in self.sources for corner in law._corners)
 
     @property
+    def _is_charted(self) -> bool:
+        return all(law._is_charted for law in self.sources)
+
+    @property
     def _is_analytic(self) -> bool:
         return all(law._is_analytic for law in self.sources)
 

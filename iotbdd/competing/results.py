@@ -86,6 +86,10 @@ class SystemAnalysis(Analysis):
         """If asked for: the least sets of events that fail the system when their propagated failures come first."""
         return None if self._worst_order is None else self._worst_order.cut_sets
 
+    @property
+    def _is_extrapolated(self) -> bool:
+        return self.lower is not None
+
     def summary(self) -> str:
         if not self.escaped[-1] > 0:
             return super().summary()

@@ -2,17 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
 from iotbdd.competing import _integrals
-from iotbdd.core.errors import InputError, LimitError
+from iotbdd.core.errors import InputError, LimitError, warn
 from iotbdd.core.laws import Exponential, Floats, Law, LawLike, as_law
-from iotbdd.core.quadrature import capped_hazards, chebyshev_rule, is_blurred, panel_nodes, rises, tame_panels
+from iotbdd.core.quadrature import (
+    capped_hazards,
+    chebyshev_rule,
+    is_blurred,
+    other_edges,
+    panel_nodes,
+    rises,
+    tame_panels,
+)
 from iotbdd.core.quantities import Times, as_times
 
 _LONGEST_SEQUENCE = 100
+_AGREEMENT = 1e-10  # between two grids, relative
+_MOST_GRIDS = 6  # each has twice the panels of the last
 
 
 def sequence_probability(laws: Iterable[LawLike], times: Times | None = None) -> Floats:
@@ -33,8 +43,8 @@ def sequence_probability(laws: Iterable[LawLike], times: Times | None = None) ->
     if len(rates) == len(chain):
         return np.array([_integrals.exponential_sequence(rates, time) for time in at])
     check_orderable([f"event {place}" for place, law in enumerate(chain, 1) if is_blurred(law)])
-    edges, hazards = _sampled(chain, at)
-    return _integrated(np.ones(hazards.shape[1:]), hazards, float(chain[0].cdf(0.0)))[np.searchsorted(edges, at)]
+    start = float(chain[0].cdf(0.0))
+    return _on_panels(chain, at, lambda hazards: _integrated(np.ones(hazards.shape[1:]), hazards, start))
 
 
 def check_orderable(blurred: Sequence[str]) -> None:
@@ -47,18 +57,40 @@ def check_orderable(blurred: Sequence[str]) -> None:
 
 def silenced_integrals(failure: Law, propagated: Law, times: Floats) -> tuple[Floats, Floats]:
     """P(it propagates by each time, before it fails locally), and P(it does so, but not before)."""
-    edges, hazards = _sampled([failure, propagated], times)
-    start, columns = float(propagated.cdf(0.0)), np.searchsorted(edges, times)
-    before = _integrated(np.exp(-hazards[0]), hazards[1:], start * float(failure.sf(0.0)))
-    after = _integrated(-np.expm1(-hazards[0]), hazards[1:], start * float(failure.cdf(0.0)))
-    return before[columns], after[columns]
+    start = float(propagated.cdf(0.0))
+
+    def both(hazards: Floats) -> Floats:
+        before = _integrated(np.exp(-hazards[0]), hazards[1:], start * float(failure.sf(0.0)))
+        after = _integrated(-np.expm1(-hazards[0]), hazards[1:], start * float(failure.cdf(0.0)))
+        return np.array([before, after])
+
+    before, after = _on_panels([failure, propagated], times, both)
+    return before, after
 
 
-def _sampled(laws: Sequence[Law], times: Floats) -> tuple[Floats, Floats]:
-    """The edges of the panels, and H for each law, panel and node."""
+def _on_panels(laws: Sequence[Law], times: Floats, integrals: Callable[[Floats], Floats]) -> Floats:
+    """The integrals at the times. `integrals` takes H for each law, panel and node, and gives them at each edge."""
+
+    def on(edges: Floats) -> Floats:
+        nodes = panel_nodes(edges, chebyshev_rule(21 + 2 * len(laws))[0])
+        hazards = capped_hazards(laws, nodes.ravel()).reshape(len(laws), *nodes.shape)
+        return integrals(hazards)[..., np.searchsorted(edges, times)]
+
     edges = tame_panels(laws, times, negligible=1e-16, step=min(2.0, 6 / len(laws)))
-    nodes = panel_nodes(edges, chebyshev_rule(21 + 2 * len(laws))[0])
-    return edges, capped_hazards(laws, nodes.ravel()).reshape(len(laws), *nodes.shape)
+    values = on(edges)
+    if all(law._is_charted for law in laws):
+        return values
+    for _ in range(_MOST_GRIDS):
+        edges = other_edges(edges, laws, times)
+        coarser, values = values, on(edges)
+        gap = float((np.abs(values - coarser) / (values + 1e-300)).max())
+        if gap <= _AGREEMENT:
+            return values
+    warn(
+        f"two grids differ by {gap:.1g} of an integral over a law that is not smooth, so trust no more digits than "
+        "that. List the times at which the law bends or jumps in its attribute 'kinks'."
+    )
+    return values
 
 
 def _integrated(inner: Floats, hazards: Floats, start: float) -> Floats:

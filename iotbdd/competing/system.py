@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from iotbdd.core import quantities
 from iotbdd.core.errors import InputError, KeyPath, quoted, suggestion
 from iotbdd.core.fields import Field
-from iotbdd.core.laws import Law, LawLike, as_law
+from iotbdd.core.laws import Law, LawLike, as_law, is_in_unit
 from iotbdd.core.results import Displayed
 
 if TYPE_CHECKING:
@@ -159,6 +159,7 @@ class System(Displayed):
         )
         _check_devices(self)
         _check_common_causes(self)
+        _convert_units(self)
         self.__dict__["_votes"] = _read_votes(Field(works_if, Field(None), "works_if"), self.devices)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -326,6 +327,13 @@ def _check_common_causes(system: System) -> None:
         for index, member in enumerate(cause.members):
             if member not in system.devices:
                 raise _unknown_device(member, system.devices, (*path, "members", index))
+
+
+def _convert_units(system: System) -> None:
+    """A Device does not know the system's unit, so a law such as {"mttf": "5y"} is converted here."""
+    unit = system.time_unit
+    if foreign := {event: law for event, law in system.events.items() if not is_in_unit(law, unit)}:
+        system.__dict__.update(system.with_laws(foreign).__dict__)
 
 
 def _open_vote(condition: Field) -> tuple[int, Iterator[Field], list[str | int]]:

@@ -6,21 +6,23 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from iotbdd.core import quantities
-from iotbdd.core.errors import InputError, quoted
+from iotbdd.core.errors import InputError, quoted, warn
 from iotbdd.core.fields import Field
+from iotbdd.core.kinks import find_kinks
 
 Floats = NDArray[np.float64]
 
 # A Law, a frozen scipy distribution, or a mapping as in a file, such as {"rate": 1e-4}.
 LawLike = Any
 
-LAW_KEYS = ("rate", "mttf", "fit", "weibull", "lognormal", "probability")
+LAW_KEYS = ("rate", "mttf", "fit", "afr", "weibull", "lognormal", "erlang", "probability")
 
 
 def _floats(values: ArrayLike) -> Floats:
@@ -34,7 +36,14 @@ def hazard_from_tails(failed: Floats, log_working: Floats) -> Floats:
 
 
 class Law(ABC):
-    """The distribution of the time at which an event happens. It may happen at time 0, or never."""
+    """The distribution of the time at which an event happens. It may happen at time 0, or never.
+
+    A law of your own is a hashable subclass with a `cumulative_hazard`. The times at which that is not smooth are
+    searched for. If you know them, list them in an attribute ``kinks``, and none can be missed.
+    """
+
+    # For a law that was written with a unit, such as {"mttf": "5y"}: that spelling, and the unit it was read into.
+    _written = None  # type: tuple[Any, str] | None
 
     @abstractmethod
     def cumulative_hazard(self, times: ArrayLike) -> Floats:
@@ -63,7 +72,26 @@ class Law(ABC):
     @property
     def _corners(self) -> tuple[float, ...]:
         """The times after 0 at which H is not smooth."""
-        return ()
+        return () if self._is_charted else self._found_corners
+
+    @cached_property
+    def _found_corners(self) -> tuple[float, ...]:
+        return _search_corners(self)
+
+    def _known_corners(self) -> list[float]:
+        """The declared kinks, and the times at which the law begins and ends."""
+        declared = [quantities.non_negative(kink, "a kink") for kink in getattr(self, "kinks", ())]
+        start = float(self.cumulative_hazard(np.zeros(1))[0])
+        levels = [np.nextafter(start + 1e-300, np.inf), start + 1e-12, start + 30, 1e300]
+        first, early, late, last = self.time_at(levels).tolist()
+        # Any law seems to begin where its hazard underflows, and to end where it overflows, but those lie far out.
+        ends = [time for time, is_near in ((first, first > early / 1000), (last, last < 2 * late)) if is_near]
+        return [*declared, *ends]
+
+    @property
+    def _is_charted(self) -> bool:
+        """Whether the corners are known from a formula. If not, results are checked on a second grid."""
+        return False
 
     @property
     def _is_analytic(self) -> bool:
@@ -80,8 +108,24 @@ class Law(ABC):
         raise InputError(f"a model file cannot hold the law {quoted(self)}. Use one of: {', '.join(LAW_KEYS)}.")
 
 
+@lru_cache(maxsize=256)  # many devices hold equal laws
+def _search_corners(law: Law) -> tuple[float, ...]:
+    with np.errstate(all="ignore"):
+        known = [time for time in law._known_corners() if 0 < time < 1e290]
+        found = find_kinks(law.cumulative_hazard, law.time_at)
+    return tuple(sorted({*known, *found}))
+
+
+class _Smooth(Law):
+    """A law whose formula has no kink after time 0."""
+
+    @property
+    def _is_charted(self) -> bool:
+        return True
+
+
 @dataclass(frozen=True)
-class Exponential(Law):
+class Exponential(_Smooth):
     """A constant failure rate, per time unit."""
 
     rate: float
@@ -110,7 +154,7 @@ class Exponential(Law):
 
 
 @dataclass(frozen=True)
-class Weibull(Law):
+class Weibull(_Smooth):
     """H(t) = (t / scale) ** shape. A shape above 1 is wear, and one below 1 is infant mortality."""
 
     scale: float
@@ -137,7 +181,7 @@ class Weibull(Law):
 
 
 @dataclass(frozen=True)
-class Lognormal(Law):
+class Lognormal(_Smooth):
     """The logarithm of the lifetime is normal, with mean log(median) and deviation sigma."""
 
     median: float
@@ -164,7 +208,7 @@ class Lognormal(Law):
 
 
 @dataclass(frozen=True)
-class Erlang(Law):
+class Erlang(_Smooth):
     """The event happens at the end of several phases in a row, each of which ends at this constant rate."""
 
     rate: float
@@ -188,25 +232,34 @@ class Erlang(Law):
         early, late = gammaincinv(self.phases, -np.expm1(-target)), gammainccinv(self.phases, np.exp(-target))
         return np.where(target < 0.7, early, late) / self.rate
 
+    def _spec(self) -> dict[str, Any]:
+        return {"erlang": {"rate": self.rate, "phases": self.phases}}
+
 
 @dataclass(frozen=True)
-class Probability(Law):
+class Probability(_Smooth):
     """Failed from the start with this probability, and otherwise never."""
 
     failed: float
-    _working: float = field(default=-1.0, repr=False, kw_only=True)
+    _working: float = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "failed", quantities.probability(self.failed, "probability"))
-        if self._working < 0:
-            object.__setattr__(self, "_working", 1 - self.failed)
+        object.__setattr__(self, "_working", 1 - self.failed)
+
+    @classmethod
+    def _of_both(cls, failed: float, working: float) -> Probability:
+        """For a probability so near 1 that its complement is known better than by subtraction."""
+        law = cls(failed)
+        object.__setattr__(law, "_working", working)
+        return law
 
     @classmethod
     def of_working(cls, working: float | str) -> Probability:
         """The law of an element that works with this probability. Text such as '0.999999999999' keeps its digits."""
         value = quantities.probability(working, "the probability of working")
         failed = float(1 - quantities.parse_decimal(working if isinstance(working, str) else repr(value)))
-        return cls(max(failed, 0.0), _working=value)
+        return cls._of_both(max(failed, 0.0), value)
 
     @property
     def _hazard(self) -> float:
@@ -261,23 +314,28 @@ class Distribution(Law):
             times = np.where(target < 0.7, self.frozen.ppf(-np.expm1(-target)), self.frozen.isf(np.exp(-target)))
         return np.maximum(times, 0.0)
 
-    @property
-    def _corners(self) -> tuple[float, ...]:
-        return tuple(float(end) for end in self.frozen.support() if 0 < end < math.inf)
+    def _known_corners(self) -> list[float]:
+        return [float(end) for end in (*self.frozen.support(), *getattr(self.frozen, "kinks", ()))]
 
 
 NEVER = Probability(0.0)
 ALWAYS = Probability(1.0)
 
 
-def as_law(law: LawLike, time_unit: str = "h") -> Law:
+def as_law(law: LawLike, time_unit: str | None = None) -> Law:
+    """The law, in a model's unit. Without one, units are read into hours until a model takes the law."""
     if isinstance(law, Law):
         if law.__hash__ is None:
             raise InputError(f"a law must be hashable, and {type(law).__name__} is not. Make it a frozen dataclass.")
-        return law
+        return law if time_unit is None or is_in_unit(law, time_unit) else read_law(Field(law._written[0]), time_unit)  # type: ignore[index]
     if hasattr(law, "cdf"):
         return Distribution(law)
-    return read_law(Field(law), time_unit)
+    return read_law(Field(law), time_unit or "h")
+
+
+def is_in_unit(law: Law | None, time_unit: str) -> bool:
+    """False for a law whose own unit was converted for another model, or for none."""
+    return law is None or law._written is None or law._written[1] == time_unit
 
 
 def read_law(spec: Field, time_unit: str = "h") -> Law:
@@ -286,14 +344,37 @@ def read_law(spec: Field, time_unit: str = "h") -> Law:
     if len(given) != 1:
         raise spec.error(f"a law has exactly one of {', '.join(LAW_KEYS)}. Write one such as {{rate: 1e-4}}.")
     ((kind, value),) = given.items()
+    law = _law_of(kind, value, time_unit)
+    written = dict(value.value) if value.is_mapping else value.value
+    texts = written.values() if value.is_mapping else [written]
+    if kind in ("fit", "afr") or any(map(quantities.has_unit, texts)):
+        object.__setattr__(law, "_written", ({kind: written}, time_unit))
+    return law
+
+
+def _law_of(kind: str, value: Field, time_unit: str) -> Law:
+    hours = quantities.HOURS_IN[time_unit]
     if kind == "rate":
-        return value.checked(Exponential, value.value)
+        law = value.checked(Exponential, value.value)
+        if isinstance(value.value, str) and "%" in value.value:
+            warn(
+                f"'rate: {value.value.strip()}' means {law.rate:g} failures per {time_unit}. "
+                f"For the share that fails within a year, write 'afr: {value.value.strip()}'."
+            )
+        return law
     if kind == "mttf":
         return value.checked(Exponential, 1 / value.duration(time_unit))
     if kind == "fit":
-        return Exponential(value.non_negative() / 1e9 * quantities.HOURS_IN[time_unit])
+        return Exponential(value.non_negative() / 1e9 * hours)
+    if kind == "afr":
+        if value.probability() == 1:
+            raise value.error("afr is the probability of failing within a year, so it must be below 1. Write 2%, say.")
+        return Exponential(-math.log1p(-value.probability()) / quantities.HOURS_IN["y"] * hours)
     if kind == "probability":
         return value.checked(Probability, value.value)
+    if kind == "erlang":
+        parameters = value.record(("rate", "phases"), required=("rate", "phases"))
+        return Erlang(parameters["rate"].positive(), parameters["phases"].whole_number(1))
     life, spread = ("scale", "shape") if kind == "weibull" else ("median", "sigma")
     parameters = value.record((life, spread), required=(life, spread))
     make = Weibull if kind == "weibull" else Lognormal

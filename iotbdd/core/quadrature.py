@@ -15,6 +15,10 @@ from iotbdd.core.laws import Floats, Law, cumulative_hazards
 # exp(-x) is 0 from here on. Capping hazards keeps their differences finite.
 CERTAIN = 800.0
 
+# A kink that was searched for is placed well enough to leave no more than this relative error.
+KINK_ERROR = 1e-11
+
+_OTHER_SHARES = np.array([0.293, 0.761])  # of each panel; neither is a simple fraction
 _LAST_TIME = 1e306
 _MOST_PANELS = 400
 _HORIZON_HAZARD = 200.0
@@ -86,6 +90,16 @@ def tame_panels(laws: Sequence[Law], times: ArrayLike, negligible: float, step: 
         done.append(middle[split])
         low, high = np.append(low[split], middle[split]), np.append(middle[split], high[split])
     return np.unique(np.concatenate(done))
+
+
+def other_edges(edges: Floats, laws: Iterable[Law], times: ArrayLike) -> Floats:
+    """A second grid, which shares with the first only 0, the times and the known corners.
+
+    A kink that was not found spoils the two differently, so their results differ by about its effect.
+    """
+    corners = [corner for law in laws for corner in law._corners if corner < edges[-1]]
+    inside = edges[:-1, None] + np.diff(edges)[:, None] * _OTHER_SHARES
+    return np.unique(np.concatenate([[0.0], np.ravel(times), corners, inside.ravel()]))
 
 
 def is_blurred(law: Law) -> bool:

@@ -123,6 +123,10 @@ def parse_time_unit(text: str) -> str:
     return unit
 
 
+def has_unit(value: object) -> bool:
+    return isinstance(value, str) and value.rstrip()[-1:].isalpha()
+
+
 def parse_time(value: object, time_unit: str = "h", what: str = "a time") -> float:
     """A time in the model's unit, from a number or from text such as ``90d`` or ``5 years``."""
     if isinstance(value, str) and len(value) < 400 and (match := _WITH_UNIT.fullmatch(value.strip())):

@@ -8,7 +8,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -72,6 +72,11 @@ class Result(Displayed, ABC):
 
     notes: tuple[str, ...] = ()
 
+    @property
+    def _is_extrapolated(self) -> bool:
+        """Whether `lower` and `upper` rest on an estimate of the error, and so are not proved."""
+        return False
+
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):
             if isinstance(array := getattr(self, field.name), np.ndarray):
@@ -114,7 +119,7 @@ class Importance(Mapping[str, dict[str, float]]):
 
     With U|1 the unreliability when the event is forced at time 0, U|0 when it is removed, and q its probability:
     `birnbaum` is U|1 − U|0, `fussell_vesely` (U − U|0) / U, `criticality` birnbaum × q / U, `raw` U|1 / U, and `rrw`
-    U / U|0. `birnbaum_error` holds 95 % half-widths if the measures were sampled.
+    U / U|0. If the measures were sampled, each has its 95 % half-widths beside it, as `birnbaum_error` and so on.
     """
 
     events: tuple[str, ...]
@@ -124,6 +129,10 @@ class Importance(Mapping[str, dict[str, float]]):
     raw: Floats
     rrw: Floats
     birnbaum_error: Floats | None = None
+    fussell_vesely_error: Floats | None = None
+    criticality_error: Floats | None = None
+    raw_error: Floats | None = None
+    rrw_error: Floats | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "_rows", {event: row for row, event in enumerate(self.events)})
@@ -140,7 +149,8 @@ class Importance(Mapping[str, dict[str, float]]):
 
     @property
     def _columns(self) -> tuple[str, ...]:
-        return MEASURES if self.birnbaum_error is None else (*MEASURES, "birnbaum_error")
+        errors = (f"{measure}_error" for measure in MEASURES)
+        return (*MEASURES, *(error for error in errors if getattr(self, error) is not None))
 
     def ranked(self) -> list[str]:
         """The events, first the one whose removal helps most."""
@@ -153,6 +163,14 @@ class Importance(Mapping[str, dict[str, float]]):
         return Table("importance", title, ("event", *self._columns), rows)
 
 
+class SampledErrors(NamedTuple):
+    """95 % half-widths of U|1 − U|0 and U − U|0 for each event, and of U."""
+
+    birnbaum: Floats
+    gain: Floats
+    unreliability: float
+
+
 def importance_from(
     events: Sequence[str],
     probability: Floats,
@@ -162,7 +180,7 @@ def importance_from(
     *,
     birnbaum: Floats | None = None,
     gain: Floats | None = None,
-    birnbaum_error: Floats | None = None,
+    errors: SampledErrors | None = None,
 ) -> Importance:
     """The measures from q, U, U|1 and U|0.
 
@@ -175,15 +193,24 @@ def importance_from(
         with np.errstate(all="ignore"):
             return np.where((above == 0) & (below == 0), both_zero, np.divide(above, below))
 
-    return Importance(
-        tuple(events),
-        birnbaum,
-        ratio(gain, unreliability, 0.0),
-        ratio(birnbaum * probability, unreliability, 0.0),
-        ratio(forced, unreliability, 1.0),
-        ratio(unreliability, removed, 1.0),
-        birnbaum_error,
-    )
+    share, criticality = ratio(gain, unreliability, 0.0), ratio(birnbaum * probability, unreliability, 0.0)
+    raw, rrw = ratio(forced, unreliability, 1.0), ratio(unreliability, removed, 1.0)
+    if errors is None:
+        return Importance(tuple(events), birnbaum, share, criticality, raw, rrw)
+
+    def of_ratio(value: Floats, above_error: Floats) -> Floats:
+        """The error of something over U. It is infinite where U itself may be 0."""
+        with np.errstate(invalid="ignore"):
+            spread = np.hypot(above_error, value * errors.unreliability)
+        return ratio(spread, max(unreliability - errors.unreliability, 0.0), 0.0)
+
+    share_error = of_ratio(share, errors.gain)
+    with np.errstate(all="ignore"):  # rrw is 1 / (1 − share), so its upper end is the farther one
+        rrw_error = np.where(share + share_error < 1, rrw * share_error / (1 - share - share_error), np.inf)
+    criticality_error = of_ratio(criticality, errors.birnbaum * probability)
+    raw_error = of_ratio(raw - 1, errors.birnbaum + errors.gain)
+    measures = (birnbaum, share, criticality, raw, rrw)
+    return Importance(tuple(events), *measures, errors.birnbaum, share_error, criticality_error, raw_error, rrw_error)
 
 
 def band(values: Floats, error: Floats, top: float = 1.0) -> tuple[Floats, Floats]:
@@ -201,10 +228,24 @@ def in_words(chance: float) -> str:
     return f"{chance:.6g} ({100 * chance:.3g} %)" if 0.01 <= chance < 0.999 else f"{chance:.6g}"
 
 
+def earned(value: float, error: float) -> str:
+    """The value, down to the first digit that its error touches, and to six digits at most."""
+    if not (math.isfinite(value) and value and error > 0):
+        return f"{value:.6g}"
+    if math.isinf(error):
+        return f"{value:.1g}"
+    last_place = math.floor(math.log10(error))
+    digits = math.floor(math.log10(abs(value))) - last_place + 1
+    return f"{float(f'{value:.{min(digits, 6)}g}'):.6g}" if digits > 0 else f"{round(value, -last_place) + 0.0:.1g}"
+
+
 def verdict(result: Any) -> str:
     """The last unreliability of a result and how sure it is, to follow the words "with probability"."""
     if result.lower is not None:
-        return f"between {result.lower[-1]:.6g} and {result.upper[-1]:.6g} (bounds, by {result.method})."
+        ends = f"{result.lower[-1]:.6g} and {result.upper[-1]:.6g}"
+        if result._is_extrapolated:
+            return f"between about {ends} (an estimate from ever finer grids, by {result.method})."
+        return f"between {ends} (bounds, by {result.method})."
     chance = in_words(result.unreliability[-1])
     if result.exact:
         return f"{chance}. Exact, by {result.method}."
@@ -222,7 +263,7 @@ class Analysis(Result):
     exact
         False for a sampled result, and for a bounded one, which has `lower` and `upper`.
     error
-        A bound on the absolute error of `unreliability`, or the 95 % half-width if it was sampled.
+        The absolute error of `unreliability`, or the 95 % half-width if it was sampled.
     importance
         At the last time, if asked for.
     mttf, mttf_error

@@ -13,7 +13,7 @@ from markupsafe import Markup
 from iotbdd import __version__
 from iotbdd.competing.system import PROPAGATED, System
 from iotbdd.core.errors import InputError, IotbddError, quoted, warn
-from iotbdd.core.results import Result, Table
+from iotbdd.core.results import Result, Table, earned
 from iotbdd.formats.text import FilePath, write_file
 from iotbdd.report.assumptions import condition, inputs_table
 from iotbdd.report.canvas import encode
@@ -66,6 +66,7 @@ def _inline(ax: Any) -> dict[str, Any]:
 
 
 def _ranking(result: Result, model: Any) -> list[dict[str, Any]]:
+    errors: list[float] = []
     if changes := getattr(result, "changes", None):
         ranked = [(change.description, change.share) for change in changes[:_MOST_RANKED]]
     elif masks := getattr(result, "masks", None):
@@ -73,6 +74,9 @@ def _ranking(result: Result, model: Any) -> list[dict[str, Any]]:
         ranked = ranked[:_MOST_RANKED]
     else:
         ranked = [(event, share) for event, share in (shares_of(result) or {}).items() if share > 0][:_MOST_RANKED]
+        importance = getattr(result, "importance", None)
+        if importance is not None and importance.fussell_vesely_error is not None:
+            errors = [importance[event]["fussell_vesely_error"] for event, _ in ranked]
         if isinstance(model, System):
             spelt = {
                 name + PROPAGATED: f"{name}: propagated failure" for name, d in model.devices.items() if d.propagated
@@ -81,7 +85,13 @@ def _ranking(result: Result, model: Any) -> list[dict[str, Any]]:
     top = max((share for _, share in ranked), default=0.0)
     if not top > 0:
         return []
-    return [{"name": printable(name), "share": f"{100 * s:.3g} %", "bar": max(100 * s / top, 0)} for name, s in ranked]
+    texts = [f"{100 * share:.3g} %" for _, share in ranked]
+    if errors:
+        texts = [f"{earned(100 * s, 100 * e)} ± {100 * e:.1g} %" for (_, s), e in zip(ranked, errors, strict=True)]
+    return [
+        {"name": printable(name), "share": text, "bar": max(100 * share / top, 0)}
+        for (name, share), text in zip(ranked, texts, strict=True)
+    ]
 
 
 def _method(result: Result) -> str:
@@ -90,7 +100,11 @@ def _method(result: Result) -> str:
     largest = None if error is None else float(np.max(error, initial=0.0))
     if getattr(result, "exact", True):
         said.append("The method is exact.")
-        said += [f"The numerical error is at most {largest:.2g}."] if largest else []
+        said += [f"The numerical error is about {largest:.2g}."] if largest else []
+    elif result._is_extrapolated:
+        said.append(
+            "The result is not exact. Its lower and upper ends are estimates from ever finer grids, not proofs."
+        )
     elif getattr(result, "lower", None) is not None:
         said.append("The result is not exact: the truth lies between its lower and upper bounds.")
     else:

@@ -6,7 +6,7 @@ import math
 import re
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING, Any
 
@@ -38,13 +38,21 @@ def cell_text(value: Any) -> str:
 
 
 def row_texts(table: Table, most: int) -> list[list[str]]:
-    """The first rows as people read them. Two digits say all that an error has to."""
-    errors = [column.endswith("error") for column in table.columns]
+    """The first rows as people read them. Two digits say all that an error has to, and a value shows what it earns."""
+    from iotbdd.core.results import earned
+
+    place_of = {column: place for place, column in enumerate(table.columns)}
+
+    def text(column: str, value: Any, row: Sequence[Any]) -> str:
+        if not isinstance(value, float):
+            return cell_text(value)
+        if column.endswith("error"):
+            return f"{value:.2g}"
+        error = row[place_of[f"{column}_error"]] if f"{column}_error" in place_of else None
+        return cell_text(value) if error is None else earned(value, error)
+
     return [
-        [
-            printable(f"{value:.2g}" if is_error and isinstance(value, float) else cell_text(value))
-            for value, is_error in zip(row, errors, strict=True)
-        ]
+        [printable(text(column, value, row)) for column, value in zip(table.columns, row, strict=True)]
         for row in table.rows[:most]
     ]
 

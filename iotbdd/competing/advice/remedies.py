@@ -35,6 +35,10 @@ class _Slowed(Law):
     def _corners(self) -> tuple[float, ...]:
         return tuple(corner * self.factor for corner in self.law._corners)
 
+    @property
+    def _is_charted(self) -> bool:
+        return self.law._is_charted
+
 
 def _longer_lived(law: Law, factor: float) -> Law:
     if isinstance(law, Exponential):

@@ -2,65 +2,96 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from iotbdd.competing.clocks import Sensor, fates
 from iotbdd.competing.engine import Request
-from iotbdd.competing.simulation.plan import Flags, Histories, Scenario
-from iotbdd.competing.simulation.proposal import Proposal
+from iotbdd.competing.simulation.plan import Histories
+from iotbdd.competing.simulation.proposal import Modes, Proposal
+from iotbdd.competing.simulation.sampler import IMPORTANCE, Sampler
+from iotbdd.competing.simulation.search import UNSEEN_AIM
 from iotbdd.competing.system import PROPAGATED, System
 from iotbdd.core.laws import ALWAYS, NEVER, Floats, probabilities
+from iotbdd.core.means import NO_SAMPLES, UNMET, Mean
 from iotbdd.core.progress import progress
-from iotbdd.core.results import Importance, importance_from
-from iotbdd.core.sampling import Z_95
+from iotbdd.core.results import Importance, SampledErrors, importance_from
+from iotbdd.core.sampling import generator
 
 _LEAST_HISTORIES = 200
 _MOST_HISTORIES = 200_000
+_FIXED_RUNS = 8  # what the integrated events cost together, in runs of one history
+_ROUNDING = 1e-12
 
 
 def sampled_importance(
-    system: System,
-    scenario: Scenario,
-    proposal: Proposal,
-    whole: float,
-    rng: np.random.Generator,
-    work: float,
-    request: Request,
+    system: System, sampler: Sampler, whole: float, whole_error: float, work: float, request: Request
 ) -> Importance:
-    events, plan = system.events, scenario.plan
-    histories = int(np.clip(work / (scenario.work * (8 + len(plan.clocks))), _LEAST_HISTORIES, _MOST_HISTORIES))
+    sampler = replace(sampler, proposal=sampler.broad or sampler.proposal)
+    scenario, plan = sampler.scenario, sampler.scenario.plan
+    each = (scenario.work + sampler.proposal.work) * (_FIXED_RUNS + 2 * len(plan.clocks))
+    histories = int(np.clip(work / each, _LEAST_HISTORIES, _MOST_HISTORIES))
     rows = max(16, min(histories, 2**18 // plan.size))
     rounds = -(-histories // rows)
-    tally = _Tally(system, scenario, proposal, whole)
+    rng, variations = generator(request.seed, IMPORTANCE), _Variations(system, sampler.proposal)
+    birnbaum = gain = value = NO_SAMPLES
     with progress("Importance", rounds * len(plan.clocks)) as advance:
         for _ in range(rounds):
-            fired, shares = proposal.draw(rng, rows)
-            tally.begin(fired, scenario.clock_times(fired, shares))
+            variations.begin(sampler.proposal.draw(rng, rows), rng)
             for column in range(len(plan.clocks)):
                 request.budget.check_time("the simulation")
-                tally.add_clock(column)
+                variations.add_clock(column)
                 advance(1)
-    birnbaum, squares, gain = tally.sums / (rounds * rows)
-    error = Z_95 * np.sqrt(np.maximum(squares - birnbaum**2, 0) / (rounds * rows - 1)) * tally.unit
-    birnbaum, gain = birnbaum * tally.unit, gain * tally.unit
-    removed = (whole - gain).clip(0, 1)
-    chance = probabilities(list(events.values()), scenario.time)[0][:, 0]
-    forced = (removed + birnbaum).clip(0, 1)
+            birnbaum += Mean.of(variations.birnbaum)
+            gain += Mean.of(variations.gain)
+            value += Mean.of((variations.value - sampler.baseline.sum()) * variations.weights)
+    events = system.events
+    chance, stays = (each[:, 0] for each in probabilities(list(events.values()), scenario.time))
+    birnbaum_floor, gain_floor = _missed(system, sampler, value, whole, chance, stays)
+    errors = SampledErrors(
+        np.hypot(birnbaum.error, birnbaum_floor) + _ROUNDING * birnbaum.largest,
+        np.hypot(gain.error, gain_floor) + _ROUNDING * whole,
+        whole_error,
+    )
+    removed = (whole - gain.value).clip(0, 1)
+    forced = (removed + birnbaum.value).clip(0, 1)
     return importance_from(
-        list(events), chance, whole, forced, removed, birnbaum=birnbaum, gain=gain, birnbaum_error=error
+        list(events), chance, whole, forced, removed, birnbaum=birnbaum.value, gain=gain.value, errors=errors
     )
 
 
-class _Tally:
-    """Sums, for each event, U|1 − U|0, its square, and U − U|0. Integrated events need no second run."""
+def _missed(
+    system: System, sampler: Sampler, value: Mean, whole: float, chance: Floats, stays: Floats
+) -> tuple[Floats, Floats]:
+    """What histories that no sample met may add to each event's U|1 − U|0, and to its U − U|0.
 
-    def __init__(self, system: System, scenario: Scenario, proposal: Proposal, whole: float) -> None:
-        self.system, self.scenario, self.proposal, plan = system, scenario, proposal, scenario.plan
+    Such a history has at most the probability `unmet`. It also adds to U, with the event's own probability as a
+    factor, and what the samples can miss of U is often far less.
+    """
+    plan, unmet = sampler.scenario.plan, sampler.unmet_chance(value.count)
+    of_whole = sampler.missed(value.count) + UNMET * float(value.largest) / value.count
+    if not sampler.proposal.is_true:
+        of_whole += UNSEEN_AIM * whole  # the search stops with about so much of U in doubt
+    sampled = {clock.event for clock in plan.clocks}
+    is_sampled = np.array([event in sampled for event in system.events])
+    is_local = np.array([event in system.devices or event in system.common_causes for event in system.events])
+    # Removing a clock can also raise U, by letting an escape through.
+    let_through = 1.0 if plan.wiring.selective else sampler.quiet_escape
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        raised = np.fmin(of_whole * chance / stays, chance * unmet * let_through)
+        gain = np.minimum(chance * unmet, of_whole + np.where(is_sampled, raised, 0.0))
+        return np.where(is_local, np.fmin(unmet, of_whole / chance + gain), unmet), gain
+
+
+class _Variations:
+    """For each history (rows) and event: U|1 − U|0 and U − U|0, weighted. Integrated events need no second run."""
+
+    def __init__(self, system: System, proposal: Proposal) -> None:
+        self.system, self.scenario, self.proposal = system, proposal.scenario, proposal
+        scenario, plan = self.scenario, self.scenario.plan
         self.column_of = {event: column for column, event in enumerate(system.events)}
-        self.sums = np.zeros((3, len(self.column_of)))
-        self.unit = np.sqrt(whole) or 1.0  # so that the squares stay within range
         self.escape_of = {clock.owner: column for column, clock in enumerate(plan.escapes)}
-        self.clock_of = {clock: column for column, clock in enumerate(plan.clocks)}
         self.names = [plan.watched[index] for index in scenario.integrated]
         sensors, time = [Sensor.of(system.devices[name]) for name in self.names], np.array([scenario.time])
         # How each watched sensor's chance of being down moves when one of its two events is forced or removed.
@@ -71,21 +102,24 @@ class _Tally:
             for law in (ALWAYS, NEVER)
         }
 
-    def _add(self, events: list[str], forced: Floats, removed: Floats, weights: Floats | None = None) -> None:
-        """Takes U|1 − U and U|0 − U, with a row for each history and a column for each event."""
+    def _set(self, events: list[str], birnbaum: Floats, gain: Floats, weights: Floats) -> None:
         known = [index for index, event in enumerate(events) if event in self.column_of]
-        effect = (forced - removed)[:, known] * ((self.weights if weights is None else weights) / self.unit)[:, None]
-        sums = [effect.sum(axis=0), (effect**2).sum(axis=0), -(self.weights / self.unit) @ removed[:, known]]
-        self.sums[:, [self.column_of[events[index]] for index in known]] += sums
+        columns = [self.column_of[events[index]] for index in known]
+        self.birnbaum[:, columns] = birnbaum[:, known] * weights[:, None]
+        self.gain[:, columns] = gain[:, known] * weights[:, None]
 
-    def begin(self, fired: Flags, clocks: Floats) -> None:
+    def begin(self, clocks: Floats, rng: np.random.Generator) -> None:
+        """Take new histories, and vary the events that are integrated."""
         scenario, devices = self.scenario, self.system.devices
-        self.fired, self.clocks, self.weights = fired, clocks, self.proposal.weights(fired)
-        self.base = base = scenario.histories(clocks, with_slopes=True)
+        self.clocks, self.weights = clocks, self.proposal.weights(clocks)
+        self.if_fired = scenario.draw(rng.random((len(clocks), len(scenario.fires))), np.ones(1))
+        self.birnbaum, self.gain = np.zeros((2, len(clocks), len(self.column_of)))
+        base = scenario.histories(clocks, with_slopes=True)
         self.value = base.parts.sum(axis=0)
         total = base.hazards.sum(axis=1, keepdims=True)
         slopes = base.slopes[:, scenario.integrated]
-        self._add(self.names, *(np.exp(-total) * slopes * self.shifts["failure", law] for law in (ALWAYS, NEVER)))
+        forced, removed = (np.exp(-total) * slopes * self.shifts["failure", law] for law in (ALWAYS, NEVER))
+        self._set(self.names, forced - removed, -removed, self.weights)
 
         # An escape that is the only clock of its event.
         sources = [
@@ -94,7 +128,7 @@ class _Tally:
         columns = [self.escape_of[name] for name in sources]
         place = {name: index for index, name in enumerate(self.names)}
         places = [place.get(name, len(place)) for name in sources]
-        own, others_stay = base.hazards[:, columns], np.exp(base.hazards[:, columns] - total)
+        own, others_stay = base.hazards[:, columns], np.exp(-_sums_of_others(base.hazards)[:, columns])
         own_slopes = np.column_stack([slopes, np.zeros(len(slopes))])[:, places]
         escapes = (base.exposure[:, columns] > 0) * np.array([1 - devices[name].spread.contained for name in sources])
         changes = []
@@ -103,40 +137,57 @@ class _Tally:
             changes.append(
                 others_stay * ((escape + np.expm1(-own)) * base.works[:, None] + (1 - escape) * shift * own_slopes)
             )
-        self._add([name + PROPAGATED for name in sources], *changes)
+        self._set([name + PROPAGATED for name in sources], changes[0] - changes[1], -changes[1], self.weights)
 
-    def _rerun(self, times: dict[int, float], escape: int | None = None, escapes: bool = False) -> Floats:
-        """U less its value in the same history, with some clocks set, and perhaps one escape forced or removed."""
-        changed = (self.clocks[:, list(times)] != list(times.values())).any(axis=1) | (escape is not None)
-        clocks, change = self.clocks[changed], np.zeros(len(self.clocks))
-        clocks[:, list(times)] = list(times.values())
-        run: Histories = self.scenario.histories(clocks)
+    def _rerun(self, times: dict[int, Floats | float], escape: int | None = None, escapes: bool = False) -> Floats:
+        """U in the same histories with some clocks set, and perhaps one escape forced or removed."""
+        clocks = self.clocks.copy()
+        for column, time in times.items():
+            clocks[:, column] = time
+        changed = (clocks[:, list(times)] != self.clocks[:, list(times)]).any(axis=1) | (escape is not None)
+        run: Histories = self.scenario.histories(clocks[changed])
         if escape is not None:
             run.hazards[:, escape] = np.where(escapes & (run.exposure[:, escape] > 0), np.inf, 0.0)
-        change[changed] = run.parts.sum(axis=0) - self.value[changed]
-        return change[:, None]
+        value = self.value.copy()
+        value[changed] = run.parts.sum(axis=0)
+        return value[:, None]
 
     def add_clock(self, column: int) -> None:
-        clock = self.scenario.plan.clocks[column]
+        plan = self.scenario.plan
+        clock = plan.clocks[column]
         contained = self.system.devices[clock.owner].spread.contained if clock.role in ("contained", "escape") else 0
         if not contained:
-            self._add(
-                [clock.event], self._rerun({column: 0.0}), self._rerun({column: np.inf}), self._weights_without(column)
-            )
+            forced, removed = self._rerun({column: 0.0}), self._rerun({column: np.inf})
+            if not all(isinstance(component, Modes) for component in self.proposal.components):
+                self._set([clock.event], forced - removed, self.value[:, None] - removed, self.weights)
+                return
+            # Every history is asked what the clock does if it runs out, and not just the few in which it did.
+            fired = self._rerun({column: self.if_fired[:, column]}) if plan.wiring.propagating else forced
+            gain = self.scenario.fires[column] * (fired - removed)
+            self._set([clock.event], forced - removed, gain, self._weights_without(column))
         elif clock.role == "contained":
-            escape, other = self.escape_of.get(clock.owner), self.clock_of.get(clock._replace(role="escape"))
-            never = {column: np.inf} | ({} if other is None else {other: np.inf})
+            escape, other = self.escape_of.get(clock.owner), plan.column_of.get(clock._replace(role="escape"))
+            never: dict[int, Floats | float] = dict.fromkeys([column] if other is None else [column, other], np.inf)
             stopped = self._rerun(never | {column: 0.0}, escape)
-            let_out = self._rerun(never | ({} if other is None else {other: 0.0}), escape, escapes=True)
-            self._add([clock.event], contained * stopped + (1 - contained) * let_out, self._rerun(never, escape))
+            let_out = self._rerun(never if other is None else never | {other: 0.0}, escape, escapes=True)
+            forced, removed = contained * stopped + (1 - contained) * let_out, self._rerun(never, escape)
+            self._set([clock.event], forced - removed, self.value[:, None] - removed, self.weights)
 
     def _weights_without(self, column: int) -> Floats:
-        """U|1 − U|0 does not depend on the event's own clock, so the weights can leave that out, which evens them."""
-        if len(self.proposal.shares) == 1:
+        """The weights of the other clocks alone, which are more even. They hold only if no race moves the times."""
+        if self.proposal.is_true:
             return self.weights
-        density, fired = np.zeros(len(self.fired)), self.fired.copy()
-        for value, chance in ((True, self.scenario.fires[column]), (False, self.scenario.stays[column])):
-            fired[:, column] = value
+        density, clocks = np.zeros(len(self.clocks)), self.clocks.copy()
+        for time, chance in ((0.0, self.scenario.fires[column]), (np.inf, self.scenario.stays[column])):
+            clocks[:, column] = time
             if chance:
-                density += chance / self.proposal.weights(fired).clip(1e-305)
+                density += chance / self.proposal.weights(clocks).clip(1e-305)
         return 1 / density
+
+
+def _sums_of_others(values: Floats) -> Floats:
+    """For each column the sum of all the others, without the subtraction that a large one would spoil."""
+    sums = np.zeros_like(values)
+    sums[:, 1:] += values[:, :-1].cumsum(axis=1)
+    sums[:, :-1] += values[:, :0:-1].cumsum(axis=1)[:, ::-1]
+    return sums

@@ -19,6 +19,13 @@ from iotbdd.core.quadrature import CERTAIN, capped_hazards
 Ints = NDArray[np.int32]
 Flags = NDArray[np.bool_]
 
+LEAST_BATCHES = 4
+
+
+def fired_in(clocks: Floats) -> Flags:
+    """Which clocks ran out. The last column is the spare one."""
+    return clocks[:, :-1] < np.inf
+
 
 def flat_lists(lists: Iterable[Sequence[int]]) -> tuple[Ints, Ints]:
     """Where each list starts, and all their items."""
@@ -38,7 +45,7 @@ class Plan:
     """A sensor whose fate touches nothing but one input of works_if is integrated. All other devices are sampled."""
 
     def __init__(self, wiring: Wiring, *, sample_all: bool = False) -> None:
-        system, devices = wiring.system, wiring.system.devices
+        self.wiring, system, devices = wiring, wiring.system, wiring.system.devices
         gateways = [name for loop in wiring.loops for name in loop]
         names = list(dict.fromkeys([*gateways, *wiring.watched, *wiring.propagating]))
         number = {name: index for index, name in enumerate(names)}
@@ -61,7 +68,7 @@ class Plan:
         # Streams go by name, so that two variants of a system meet the same luck and their difference shows.
         digests = (hashlib.blake2b(ascii(clock[:]).encode(), digest_size=8).digest() for clock in self.clocks)
         self.keys = np.frombuffer(b"".join(digests), dtype="<u8").astype(np.uint64)
-        column = {clock: index for index, clock in enumerate(self.clocks)}
+        self.column_of = column = {clock: index for index, clock in enumerate(self.clocks)}
         links = [(name, gateway) for name in names for gateway in devices[name].via]
         element = number | {link: len(names) + index for index, link in enumerate(links if wiring.selective else ())}
         racing = self.sampled.intersection(wiring.propagating)
@@ -88,6 +95,7 @@ class Plan:
         self.fatal = np.array([len(vote.inputs) - vote.needed + 1 for vote in system._votes], dtype=np.int32)
         self._votes = flat_lists(self.votes)
         self.size = len(names) + len(self.clocks) + len(self.escapes)
+        self.rows = 2 ** min(max(18 - self.size.bit_length(), 4), 11)  # in a batch, which then fits the cache
         self.mesh_work = 12 * self.size + len(links) * (2 + 6 * self._mesh[1]) * (
             1 + min(len(wiring.selective), 40) / 4
         )
@@ -126,11 +134,11 @@ class Scenario:
 
     def __init__(self, plan: Plan, system: System, time: float) -> None:
         self.plan, self.time = plan, time
-        laws = [clock.law(system) for clock in plan.clocks]
+        self.laws = laws = [clock.law(system) for clock in plan.clocks]
         self.fires, self.stays = (chances[:, 0] for chances in probabilities(laws, time))
-        self._clock_laws = columns_by_law(laws)
-        escape_laws = [clock.law(system) for clock in plan.escapes]
-        self._escape_laws = columns_by_law(escape_laws)
+        self.columns_by_law = columns_by_law(laws)
+        self.escape_laws = escape_laws = [clock.law(system) for clock in plan.escapes]
+        self._escapes_by_law = columns_by_law(escape_laws)
         self._full_hazards = capped_hazards(escape_laws, time)[:, 0]
         self.down, self.up = np.zeros(len(plan.watched)), np.ones(len(plan.watched))
         self.integrated = [index for index, name in enumerate(plan.watched) if name not in plan.sampled]
@@ -146,17 +154,21 @@ class Scenario:
     def clock_times(self, fired: Flags, shares: Floats) -> Floats:
         """The clocks that fired get the time by which that share of their chance up to `time` has passed."""
         times = np.full((len(fired), fired.shape[1] + 1), np.inf)
-        for law, columns in self._clock_laws:
+        for law, columns in self.columns_by_law:
             chosen, block = fired[:, columns], times[:, columns]
             hazards = -np.log1p(-shares[:, columns][chosen] * self.fires[columns][0])
             block[chosen] = np.minimum(law.time_at(hazards), self.time)
             times[:, columns] = block
         return times
 
+    def draw(self, uniform: Floats, chances: Floats) -> Floats:
+        """The clocks' times, if each runs out with its chance. One uniform number decides both whether and when."""
+        return self.clock_times(uniform < chances, uniform / np.maximum(chances, 1e-300))
+
     def histories(self, clocks: Floats, *, with_slopes: bool = False) -> Histories:
         exposure, lifetime = self.plan.follow(clocks)
         hazards = np.tile(self._full_hazards, (len(clocks), 1))
-        for law, columns in self._escape_laws:
+        for law, columns in self._escapes_by_law:
             cut_short, block = exposure[:, columns] < np.inf, hazards[:, columns]
             ends = exposure[:, columns][cut_short]
             block[cut_short] = np.where(
@@ -165,6 +177,3 @@ class Scenario:
             hazards[:, columns] = block
         (fails, works), slopes = self.plan.vote(lifetime, self.down, self.up, with_slopes)
         return Histories(exposure, hazards, fails, works, slopes)
-
-    def unreliability(self, clocks: Floats) -> Floats:
-        return self.histories(clocks).parts.sum(axis=0)

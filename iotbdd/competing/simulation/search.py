@@ -3,24 +3,24 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from iotbdd.competing.simulation.plan import Flags, Scenario, flat_lists
-from iotbdd.competing.simulation.proposal import Modes, Proposal, ladder_proposal, tilted
+from iotbdd.competing.simulation.plan import Scenario, fired_in
+from iotbdd.competing.simulation.proposal import Component, Members, Modes, Proposal, ladder_proposal, tilted
 from iotbdd.core.laws import Floats
 from iotbdd.core.limits import Budget
 
+UNSEEN_AIM = 2e-4  # of U: a tenth of the usual half-width
+
 _PILOT_ROUNDS = 4
-_UNSEEN_AIM = 2e-4
 _SURELY_FOUND = 4  # times; while a weighty mode was met less often, others like it may not have been met at all
 _COUNTLESS = 2000  # modes, which if nearly all were met only once are not worth listing
 _FAINT = 0.02  # of a mode's mass, below which a part of it is no mode itself
 _MOST_MODES = 20_000
 _BOOKKEEPING = 2000  # work per history, beside its evaluation
-
-Members = tuple[int, ...]
 
 
 @dataclass
@@ -35,7 +35,12 @@ class _Mode:
 
 
 class Search:
-    def __init__(self, scenario: Scenario, baseline: float, rng: np.random.Generator, budget: Budget) -> None:
+    """Modes are the sets of clocks that make works_if fail more often than `quiet_fails`, its chance with none."""
+
+    def __init__(
+        self, scenario: Scenario, baseline: Floats, quiet_fails: float, rng: np.random.Generator, budget: Budget
+    ) -> None:
+        self.quiet_fails = quiet_fails
         self.scenario, self.baseline, self.rng, self.budget = scenario, baseline, rng, budget
         self.rows = max(16, min(512, 2**20 // scenario.plan.size))
         self.log_fires = np.log(scenario.fires.clip(1e-320))
@@ -44,22 +49,37 @@ class Search:
         self.novelty = 0.0  # the share of new modes in the last independent round, by mass
         self.work = 0.0
 
-    def proposal(self, work: float, samples: float) -> Proposal:
-        """The search may take this much `work`, and about so many `samples` will follow."""
+    def proposal(self, races: Sequence[Component], work: float) -> Proposal:
+        """The mixture of the ladder, the races and the modes that this much `work` finds."""
         self._find_modes(work)
-        proposal, modes = self.ladder, self._flat_modes()
-        if modes is not None:
-            proposal = replace(proposal, modes=modes, shares=np.append(proposal.shares, 1.0) / 2)
+        masses, _ = self._masses()
+        modes = self._listed(np.where(masses > 1e-7 * masses.max(initial=0.0), masses, 0.0))
+        proposal = Proposal.of(self.scenario, self.ladder.products, [*races, *modes])
         for _ in range(_PILOT_ROUNDS):
             proposal = self._refitted(proposal)
-        return replace(proposal, unseen=self._unseen(proposal, samples))
+        return proposal
+
+    def broadened(self, proposal: Proposal) -> Proposal:
+        """For importance: half of the samples go evenly to the parts of the mixture, and to the modes of each clock."""
+        masses, _ = self._masses()
+        of_clock = np.zeros(len(self.log_fires))
+        for members, mass in zip(self.modes, masses, strict=True):
+            of_clock[list(members)] += mass
+        even = np.array(
+            [(mode.mass / of_clock[list(members)].clip(1e-320)).sum() for members, mode in self.modes.items()]
+        )
+        races = [component for component in proposal.components if not isinstance(component, Modes)]
+        has_modes = len(races) < len(proposal.components)
+        modes = self._listed(masses / masses.sum() + even / even.sum()) if has_modes else []
+        unfitted = Proposal.of(self.scenario, proposal.products, proposal.components).shares
+        return Proposal.of(self.scenario, proposal.products, [*races, *modes], proposal.shares + unfitted)
 
     def _effect(self, clocks: Floats) -> Floats:
-        """How far each history's U lies from that with no clock fired."""
+        """How far each history's chance that works_if fails lies from that with no clock fired."""
         self.budget.check_time("the simulation")
         self.work += (len(clocks) + 50) * (self.scenario.work + _BOOKKEEPING)
-        effect = np.abs(self.scenario.unreliability(clocks) - self.baseline)
-        return np.where(effect > 1e-13 * self.baseline, effect, 0.0)
+        effect = np.abs(self.scenario.histories(clocks).fails - self.quiet_fails)
+        return np.where(effect > 1e-13 * self.quiet_fails, effect, 0.0)
 
     def _masses(self) -> tuple[Floats, Floats]:
         """Each mode's probability times its effect, and how often it was found."""
@@ -69,16 +89,16 @@ class Search:
     def _find_modes(self, work: float) -> None:
         while self.work < work and len(self.modes) < _MOST_MODES:
             near = self._note(*self._shrunk(self._near_the_modes()))
-            self.novelty = self._note(*self._shrunk(self.scenario.clock_times(*self.ladder.draw(self.rng, self.rows))))
+            self.novelty = self._note(*self._shrunk(self.ladder.draw(self.rng, self.rows)))
             masses, counts = self._masses()
             doubtful = masses[counts < _SURELY_FOUND].sum() + max(near, self.novelty) * masses.sum()
             is_countless = len(masses) > _COUNTLESS and masses[counts == 1].sum() > 0.8 * masses.sum()
-            if doubtful <= _UNSEEN_AIM * (masses.sum() + self.baseline) or is_countless:
+            if doubtful <= UNSEEN_AIM * (masses.sum() + self.baseline.sum()) or is_countless:
                 break
 
     def _near_the_modes(self) -> Floats:
         """Histories that hold all but one clock of a weighty mode: its neighbours tend to be weighty too."""
-        fired, _ = self.ladder.draw(self.rng, self.rows)
+        fired = fired_in(self.ladder.draw(self.rng, self.rows))
         masses, sets = self._masses()[0], list(self.modes)
         if masses.sum() > 0:
             for row, chosen in enumerate(self.rng.choice(len(sets), self.rows, p=masses / masses.sum())):
@@ -90,7 +110,7 @@ class Search:
         """Drop from each history the clocks that its effect hardly needs: rare ones first, and many at once."""
         effect = self._effect(clocks)
         clocks, effect = clocks[effect > 0], effect[effect > 0]
-        fired, floor = clocks[:, :-1] < np.inf, 0.3 * effect
+        fired, floor = fired_in(clocks), 0.3 * effect
         keys = np.where(fired, self.log_fires + 2 * self.rng.gumbel(size=fired.shape), np.inf)
         rank, counts = np.argsort(np.argsort(keys, axis=1), axis=1), fired.sum(axis=1)
         done, chunk = np.zeros(len(clocks), dtype=int), np.maximum(counts // 2, 1)
@@ -147,39 +167,36 @@ class Search:
                 if (mode := self._mode(part, size, _SURELY_FOUND)).mass > _FAINT * self.modes[whole].mass:
                     self.modes[part], new[part] = mode, row
 
-    def _flat_modes(self) -> Modes | None:
-        masses, _ = self._masses()
-        if not masses.sum() > 1e-305:
-            return None
-        least = 1e-7 * masses.max()
-        sets = sorted(members for members, mode in self.modes.items() if mode.mass > least)
-        shares, effects = np.array([(self.modes[members].mass, self.modes[members].effect) for members in sets]).T
-        starts, members = flat_lists(sets)
-        led_starts = np.searchsorted(members[starts[:-1]], np.arange(len(self.log_fires) + 1)).astype(np.int32)
-        return Modes(starts, members, led_starts, shares / shares.sum(), effects / shares.sum())
+    def _listed(self, shares: Floats) -> list[Modes]:
+        """The modes that have a share, as one component of the mixture, or as none."""
+        kept = sorted((members, share) for members, share in zip(self.modes, shares.tolist(), strict=True) if share > 0)
+        if not self._masses()[0].sum() > 1e-305:
+            return []
+        return [Modes(self.scenario, [members for members, _ in kept], np.array([share for _, share in kept]))]
 
     def _refitted(self, proposal: Proposal) -> Proposal:
         """One step of cross-entropy: shares follow each component's part of U, and two more products its clocks."""
-        draws = [proposal.draw(self.rng, self.rows) for _ in range(4)]
-        fired: Flags = np.vstack([flags for flags, _ in draws])
-        parts = np.concatenate([self._effect(self.scenario.clock_times(*draw)) for draw in draws])
-        parts *= proposal.weights(fired)
+        self.budget.check_time("the simulation")
+        clocks = np.vstack([proposal.draw(self.rng, self.rows) for _ in range(4)])
+        parts = np.abs(self.scenario.histories(clocks).parts.sum(axis=0) - self.baseline.sum())
+        parts = np.where(parts > 1e-13 * self.baseline.sum(), parts, 0.0) * proposal.weights(clocks)
         if not parts.sum() > 0:
             return proposal
         parts /= parts.sum()
-        logs = proposal.log_densities(fired)
+        logs = proposal.log_densities(clocks)
         blame = np.exp(logs - logs.max(axis=1, keepdims=True))
         earned = parts @ (blame / blame.sum(axis=1, keepdims=True))
-        rungs, has_modes = len(self.ladder.products), proposal.modes is not None
-        fitted = parts @ fired
+        rungs, products = len(self.ladder.products), len(proposal.products)
+        fitted = parts @ fired_in(clocks)
         even = tilted(self.scenario.fires, fitted.sum(keepdims=True))[0]
-        added = earned[rungs : len(proposal.products)] if len(proposal.products) > rungs else np.zeros(2)
-        shares = np.concatenate([earned[:rungs] + 0.15 / rungs, added + 0.05, earned[-1:][: int(has_modes)] + 0.1])
+        added = earned[rungs:products] if products > rungs else np.zeros(2)
+        # Every part keeps a share that it did not earn, since a pilot run can miss what only that part would find.
+        shares = np.concatenate([earned[:rungs] + 0.15 / rungs, added + 0.05, earned[products:] + 0.1])
         shares[0] += 0.05
-        products = np.vstack([self.ladder.products, even, (0.8 * fitted + 0.2 * even).clip(0, 0.95)])
-        return replace(Proposal.of(self.scenario, products), shares=shares / shares.sum(), modes=proposal.modes)
+        chances = np.vstack([self.ladder.products, even, (0.8 * fitted + 0.2 * even).clip(0, 0.95)])
+        return Proposal.of(self.scenario, chances, proposal.components, shares)
 
-    def _unseen(self, proposal: Proposal, samples: float) -> float:
+    def unseen(self, proposal: Proposal, samples: float) -> float:
         """What modes that were not found may weigh, from how many were new in the last round.
 
         It counts only as far as the products are unlikely to sample such modes by themselves.
@@ -188,11 +205,12 @@ class Search:
         lonely = sorted(self.modes, key=lambda members: (self.modes[members].found, -self.modes[members].mass))[:200]
         if not (lonely and self.novelty):
             return 0.0
-        fired = np.zeros((len(lonely), len(self.log_fires)), dtype=bool)
+        clocks = np.full((len(lonely), len(self.log_fires) + 1), np.inf)
         for row, members in enumerate(lonely):
-            fired[row, list(members)] = True
+            clocks[row, list(members)] = 0.0
         unseen = masses.sum() * self.novelty / max(1 - self.novelty, 0.01)
-        products = replace(proposal, modes=None, shares=proposal.shares[: len(proposal.products)])
+        shares = proposal.shares[: len(proposal.products)]
+        weights = Proposal.of(self.scenario, proposal.products, (), shares).weights(clocks) / shares.sum()
         effects = np.array([self.modes[members].effect for members in lonely])
-        hits = samples * unseen / max(float(np.median(products.weights(fired) * effects)), 1e-320)
+        hits = samples * unseen / max(float(np.median(weights * effects)), 1e-320)
         return float(unseen * math.exp(-hits / 10))

@@ -15,7 +15,7 @@ from iotbdd.competing.states.space import Group
 from iotbdd.core.laws import Floats, Law, probabilities
 from iotbdd.core.limits import Budget
 from iotbdd.core.progress import progress
-from iotbdd.core.quadrature import capped_hazards, panel_nodes, tame_panels
+from iotbdd.core.quadrature import KINK_ERROR, capped_hazards, other_edges, panel_nodes, tame_panels
 
 TYPICAL_CELLS = 36  # per panel, over all the grids of one extrapolation
 
@@ -57,15 +57,26 @@ def race(
     if not (group.bits and len(group.exposed) and times.any()):  # nothing races, so one cell is exact
         mass = _run(group, [*bit_laws, *leaks], start, np.unique(np.append(times, 0.0)), 1, times, budget)
         return mass, np.zeros_like(mass)
-    edges = race_panels(bit_laws, [law for laws in leak_laws for law in laws], times)
-    limit = Extrapolation()
-    with progress("Sequence integrals", TYPICAL_CELLS) as report:
-        for cells in CELLS[: CELLS.index(_MOST_CELLS) + 1]:
-            limit.add(cells, _run(group, [*bit_laws, *leaks], start, edges, cells, times, budget))
-            report(cells)
-            if (limit.error <= _AIMED_ERROR * limit.value + 1e-305).all():
-                break
-    return np.maximum(limit.value, 0), limit.error
+    escapes = [law for laws in leak_laws for law in laws]
+
+    def extrapolated(edges: Floats) -> Extrapolation:
+        limit = Extrapolation()
+        with progress("Sequence integrals", TYPICAL_CELLS) as report:
+            for cells in CELLS[: CELLS.index(_MOST_CELLS) + 1]:
+                limit.add(cells, _run(group, [*bit_laws, *leaks], start, edges, cells, times, budget))
+                report(cells)
+                if (limit.error <= _AIMED_ERROR * limit.value + 1e-305).all():
+                    break
+        return limit
+
+    edges = race_panels(bit_laws, escapes, times)
+    limit = extrapolated(edges)
+    mass, error = np.maximum(limit.value, 0), limit.error
+    laws = dict.fromkeys([*bit_laws, *escapes])
+    if not all(law._is_charted for law in laws):
+        second = extrapolated(other_edges(edges, laws, times))
+        error = np.maximum(error, second.error) + 2 * np.abs(second.value - limit.value) + KINK_ERROR * mass
+    return mass, error
 
 
 def _at_start(group: Group, bit_laws: Sequence[Law], leaks: Sequence[Law]) -> Floats:

@@ -17,11 +17,21 @@ import numpy as np
 
 from iotbdd.competing.extrapolation import CELLS, Extrapolation
 from iotbdd.core.laws import Floats, Law
-from iotbdd.core.quadrature import capped_hazards, chebyshev_rule, panel_nodes, rises, tame_panels
+from iotbdd.core.quadrature import (
+    KINK_ERROR,
+    capped_hazards,
+    chebyshev_rule,
+    other_edges,
+    panel_nodes,
+    rises,
+    tame_panels,
+)
 
 _MOST_LAWS = 60
 _MOST_CELLS = 768
 _FEW_CELLS = 6
+_MARGIN = 1.5  # a system is not quite its worst pair
+_TRUTH_ERROR = 2e-12  # of the sequence integrals that the grids are measured against
 _MILD = 1.5  # a cumulative hazard up to which equal cells are as good as any
 
 TimeMap = Callable[[Floats], Floats]
@@ -35,6 +45,7 @@ class Grid:
     times: Floats
     relative_miss: float = 0.0  # the worst error on a pair of laws, extrapolated up to this grid
     absolute_miss: float = 0.0  # those errors added up over the propagated failures
+    least_calm: float = 1.0  # the least probability of no escape on a pair of laws
 
     @property
     def cells(self) -> int:
@@ -98,7 +109,9 @@ def _sample(laws: list[Law], time: float) -> list[Law]:
     early, middle, late = capped_hazards(laws, [time / 1000, time / 2, time]).T
     picks = np.linspace(0, len(laws) - 1, _MOST_LAWS // 4).round().astype(int)
     keys = (early, late, early / (late + 1e-300), middle / (late + 1e-300))
-    return [laws[row] for row in sorted({row for key in keys for row in np.argsort(key)[picks].tolist()})]
+    rows = {row for key in keys for row in np.argsort(key)[picks].tolist()}
+    # No other law can stand for one with kinks of its own.
+    return [law for row, law in enumerate(laws) if row in rows or any(corner < time for corner in law._corners)]
 
 
 class _Pairs:
@@ -108,11 +121,19 @@ class _Pairs:
         self.triggers, self.escapes, self.escape_count, self.time = triggers, escapes, escape_count, time
         self.laws = list(dict.fromkeys([*triggers, *escapes]))
         self.starts = capped_hazards(triggers, 0.0), capped_hazards(escapes, 0.0)
+        edges = tame_panels(self.laws, time, negligible=1e-14, step=2.0)
+        self.truth = self._integrated(edges)
+        self.doubt = np.zeros_like(self.truth)
+        if not all(law._is_charted for law in self.laws):
+            second = self._integrated(other_edges(edges, self.laws, time))
+            self.doubt = 2 * np.abs(second - self.truth) + KINK_ERROR * self.truth
+
+    def _integrated(self, edges: Floats) -> Floats:
         nodes, derivative, integral = chebyshev_rule(25)
-        times = panel_nodes(tame_panels(self.laws, time, negligible=1e-14, step=2.0), nodes)
+        times = panel_nodes(edges, nodes)
         own, other = self._hazards(times.ravel(), times.ravel())
         weights = (rises(other.reshape(-1, *times.shape)) @ derivative.T * integral[-1]).reshape(len(other), -1)
-        self.truth = self._still_up(own) @ weights.T
+        return self._still_up(own) @ weights.T
 
     def _hazards(self, trigger_times: Floats, escape_times: Floats) -> tuple[Floats, Floats]:
         own, other = capped_hazards(self.triggers, trigger_times), capped_hazards(self.escapes, escape_times)
@@ -140,16 +161,16 @@ class _Pairs:
 
     def tried(self, panels: int, time_map: TimeMap, tolerance: float, most_cells: float) -> list[Grid]:
         limit, grids = Extrapolation(), []
+        calm = max(1 - float(self.truth.max()) - _TRUTH_ERROR, 0.0)
         for division in CELLS:
             if division * panels > min(most_cells + 1, max(_MOST_CELLS, 16 * panels)):
                 break
             times = np.maximum.accumulate(time_map(np.linspace(0, 1, 2 * division * panels + 1))).clip(0, self.time)
             times[0], times[-1] = 0.0, self.time
             limit.add(division, self._on_grid(times))
-            # Below this the true values themselves are no better.
-            miss = np.maximum(np.abs(limit.value - self.truth) - 2e-12 * self.truth, 0)
+            miss = _MARGIN * np.abs(limit.value - self.truth) + self.doubt
             relative = float((miss / (self.truth + 1e-290)).max())
-            grids.append(Grid(division, times, relative, float(miss.max()) * self.escape_count))
+            grids.append(Grid(division, times, relative, float(miss.max()) * self.escape_count, calm))
             if relative < tolerance:
                 break
         return grids

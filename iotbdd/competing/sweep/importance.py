@@ -54,7 +54,7 @@ class Variations:
     def measures(self, levels: Levels, tables: Floats, slopes: Floats, escaped: Floats) -> Floats:
         """U|1, U|0, their difference, and U − U|0, for each event. It uses `slopes` up."""
         forced, removed = (tables_for(self._keys(law), levels) for law in (ALWAYS, NEVER))
-        before = (np.cumsum(escaped) - escaped)[self.steps]
+        before = np.append(0.0, np.cumsum(escaped))[self.steps]
 
         def weighted(weights: Floats) -> Floats:
             return np.einsum("elo,elo->e", weights[self.variant_of], slopes_of_events)

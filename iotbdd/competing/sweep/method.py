@@ -172,7 +172,9 @@ class _Totals:
         error = 0.0
         if not self.is_one_grid:
             error = math.exp(-max(hazard - self.limit.error[0], 0)) * self.limit.error[0]
-            missed = grid.absolute_miss * (works if grid.absolute_miss < 1e-3 else 1)
+            # A miss in one escape's chance counts only where all else works, which is works / calm at most.
+            is_small = grid.absolute_miss < 1e-3 * grid.least_calm
+            missed = grid.absolute_miss * (min(works / grid.least_calm, 1) if is_small else 1)
             error += min(missed, 4 * grid.relative_miss * failed) if grid.relative_miss < 1e-3 else missed
         escaped, local = (failed * share / (sum(shares) or 1) for share in shares)
         self.row = np.array([escaped, local, works, min(error + self.rounding * failed, 1.0)])

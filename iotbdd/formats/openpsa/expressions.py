@@ -134,7 +134,7 @@ class Expressions:
         if not node.timed:
             if not (node.value >= 0 and node.rest >= 0):
                 raise owner.error(f"its expression gives {node.value:.15g}, but a probability lies between 0 and 1.")
-            return Probability(min(node.value, 1.0), _working=node.rest)
+            return Probability._of_both(min(node.value, 1.0), node.rest)
         *others, last = node.arguments or (None,)
         values = [self._nodes[argument].value for argument in others if argument is not None]
         if last == 0 and all(map(math.isfinite, values)):
