@@ -23,11 +23,12 @@ def add_options(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         metavar="FILE",
         help="a Zigbee2MQTT map, a ZHA device list, or uplink logs of The Things Stack or ChirpStack, gzipped or not; "
-        "with --radio, a system file too",
+        "a folder of them; or, with --radio, a system file",
     )
     parser.add_argument("-o", "--output", required=True, metavar="MODEL", help="the system file to write")
     parser.add_argument("--force", action="store_true", help="replace it if it exists")
     parser.add_argument("--name", help="the system's name (default: the file's)")
+    parser.add_argument("--encoding", metavar="NAME", help="the exports' encoding, such as cp1251 (default: UTF-8)")
     add_json(parser)
 
     group = parser.add_argument_group(
@@ -53,7 +54,10 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    check_targets([options.output], [*options.files, options.rates, options.radio], options.force)
+    from iotbdd.formats.exports.folders import files_in
+
+    files = [file for path in options.files for file in files_in(path)]
+    check_targets([options.output], [*files, options.rates, options.radio], options.force)
     imported = (options.radio and _jammed_system_file(options)) or _from_export(options)
     imported.save(options.output, overwrite=options.force)
     print_outcome(imported, options)
@@ -73,6 +77,7 @@ def _from_export(options: argparse.Namespace) -> Imported:
         *options.files,
         rates=[options.rates or {}, flags],
         jamming=options.radio or options.jamming,
+        encoding=options.encoding,
         **{key: value for key, value in given.items() if value is not None},
     )
 

@@ -1,3 +1,4 @@
+import json
 import pathlib
 import pickle
 
@@ -116,3 +117,12 @@ def test_jamming_for_a_system_of_ones_own(command, model, tmp_path):
     assert load(model).devices["J"].spread.victims == (("S", "G"),)
     radio.write_text(radio.read_text().replace("S:", "Z:"))
     assert "radio.yaml, line 5" in command("import", own, "--radio", radio, "-o", model, "--force").err
+
+
+def test_a_folder_in_a_named_encoding(command, model, tmp_path):
+    export = saved(tmp_path, json.dumps(star(["Дверь"]), ensure_ascii=False, indent=1).encode("cp1251"))
+    assert "line 10: this is not ascii" in command("import", tmp_path, "-o", model, "--encoding", "ascii").err
+    assert "not a text encoding" in command("import", tmp_path, "-o", model, "--encoding", "zip").err
+    assert "also an input" in command("import", tmp_path, "-o", export, "--force").err
+    command("import", tmp_path, "-o", model, "--encoding", "cp1251")
+    assert (list(load(model).devices), load(model).name) == (["hub", "Дверь"], tmp_path.name)

@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-import math
 import os
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from fnmatch import fnmatchcase
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -16,15 +14,16 @@ from typing import Any
 from iotbdd.competing.jamming import Radio, jam
 from iotbdd.competing.system import PROPAGATED, Device, System
 from iotbdd.core import quantities
-from iotbdd.core.errors import InputError, quoted, suggestion
+from iotbdd.core.errors import InputError, quoted
 from iotbdd.core.fields import Field
 from iotbdd.core.laws import LawLike
 from iotbdd.core.results import Result, Table
 from iotbdd.formats.document import read_document
 from iotbdd.formats.exports.lorawan import LEAST_SNR, USUAL_NOISE
-from iotbdd.formats.exports.rates import Rates, role_named
+from iotbdd.formats.exports.needs import how_many, needed_devices
+from iotbdd.formats.exports.rates import Rates
 from iotbdd.formats.exports.recognise import survey_exports
-from iotbdd.formats.exports.survey import GATEWAY, ROLES, Survey, counted
+from iotbdd.formats.exports.survey import GATEWAY, ROLES, Survey, counted, listed
 from iotbdd.formats.exports.writer import write_import
 from iotbdd.formats.exports.zigbee import ZHA, ZIGBEE2MQTT
 from iotbdd.formats.system_file import write_system
@@ -86,8 +85,9 @@ def import_system(
     least_lqi: int | str = 1,
     least_share: float | str = 0.1,
     name: str | None = None,
+    encoding: str | None = None,
 ) -> Imported:
-    """Read a Zigbee2MQTT map, a ZHA device list, or LoRaWAN uplink logs, gzipped or not.
+    """Read a Zigbee2MQTT map, a ZHA device list, or LoRaWAN uplink logs, gzipped or not, or a folder of them.
 
     Parameters
     ----------
@@ -106,6 +106,8 @@ def import_system(
         A Zigbee link counts from this quality up, or between a parent and its child.
     least_share
         A LoRaWAN gateway counts for a device if it heard this share of its uplinks.
+    encoding
+        That of the exports, such as ``"cp1251"``, if they are not UTF-8 and have no byte-order mark.
 
     Examples
     --------
@@ -117,7 +119,7 @@ def import_system(
     lqi = quantities.whole_number(least_lqi, "the least LQI")
     share = quantities.probability(least_share, "the least share")
     with in_file(path):
-        survey, damaged = survey_exports((path, *more), lqi, share)
+        survey, damaged = survey_exports((path, *more), lqi, share, encoding)
         if all(found.role == GATEWAY for found in survey.devices.values()):
             why = "".join(f" Left out {quoted(device)}: {why}." for device, why in list(survey.left_out.items())[:3])
             raise InputError(f"no device has a link to a gateway.{why} Export again, with the devices awake.")
@@ -125,11 +127,14 @@ def import_system(
     for given in rates if isinstance(rates, list) else [rates or {}]:
         with settings(given) as root:
             laws.update(root)
-    needed = _needed(survey, needs)
-    count = _how_many(
-        len(needed), (DEFAULT_SHARE_WORKING if needs is None else "all") if at_least is None else at_least
-    )
+    needed, missing = needed_devices(survey, needs)
+    count = how_many(len(needed), (DEFAULT_SHARE_WORKING if needs is None else "all") if at_least is None else at_least)
     devices, assumptions = _devices(survey, laws)
+    if missing:
+        assumptions.append(
+            f"The result covers only {len(needed):,} of the {len(needed) + len(missing):,} devices asked about. "
+            f"The export shows no way to a gateway for {listed(map(quoted, missing))}."
+        )
     if needs is None and at_least is None:
         assumptions.append("By default, the system works while 90 % of the devices other than gateways do.")
     if jamming is False and any(device.propagated for device in devices.values()):
@@ -137,7 +142,7 @@ def import_system(
     system = System(
         devices,
         {"at_least": count, "of": needed},
-        name=Path(Path(path).name.removesuffix(".gz")).stem if name is None else name,
+        name=Path(os.path.abspath(path).removesuffix(".gz")).stem if name is None else name,
         assumptions=assumptions + survey.assumptions,
     )
     if jamming is not False:
@@ -170,42 +175,9 @@ def _devices(survey: Survey, rates: Rates) -> tuple[dict[str, Device], list[str]
         failure, propagated = (None if rate is None else rate[1].law for rate in own)
         devices[name] = Device(found.via, failure, propagated)
         assumed.update(rate[0] for rate in own if rate and rate[1].is_default)
-    listed = ", ".join(key for key in rates.of_roles if key in assumed)
+    keys = ", ".join(key for key in rates.of_roles if key in assumed)
     # The values are not repeated here, where an edit of the file would leave them stale.
-    return devices, [f"These failure rates are assumed defaults, not measurements: {listed}."] if listed else []
-
-
-def _needed(survey: Survey, needs: str | Iterable[str] | None) -> list[str]:
-    if needs is None:
-        return [name for name, found in survey.devices.items() if found.role != GATEWAY]
-    chosen: dict[str, None] = {}
-    for pattern in [needs] if isinstance(needs, str) else needs:
-        if pattern in survey.left_out:
-            raise InputError(f"{quoted(pattern)} was left out: {survey.left_out[pattern]}. Drop it from --needs.")
-        matches = [pattern] if pattern in survey.devices else []
-        role, folded = role_named(pattern), pattern.casefold()
-        matches = matches or [
-            name
-            for name, found in survey.devices.items()
-            if found.role == role or folded == found.address.casefold() or fnmatchcase(name.casefold(), folded)
-        ]
-        if not matches:
-            raise InputError(f"no imported device matches {quoted(pattern)}. {suggestion(pattern, survey.devices)}")
-        chosen.update(dict.fromkeys(matches))
-    if not chosen:
-        raise InputError("'needs' is empty. Name at least one device.")
-    return list(chosen)
-
-
-def _how_many(total: int, at_least: int | str) -> int:
-    text = str(at_least).strip().lower()
-    if text.endswith("%"):
-        count = math.ceil(quantities.parse_decimal(text) * total)
-    else:
-        count = total if text == "all" else quantities.whole_number(at_least, "--at-least", least=1)
-    if not 1 <= count <= total:
-        raise InputError(f"--at-least {text} asks for {count:,} of {counted(total, 'device')}. Give 1 to {total:,}.")
-    return count
+    return devices, [f"These failure rates are assumed defaults, not measurements: {keys}."] if keys else []
 
 
 def _jammed(system: System, survey: Survey, jamming: bool | Settings) -> System:

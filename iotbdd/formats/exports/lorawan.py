@@ -1,56 +1,26 @@
-"""LoRaWAN uplink logs of The Things Stack and of ChirpStack, tallied as they stream past."""
+"""LoRaWAN uplink logs, tallied as they stream past: who heard whom, how often, when and how loudly."""
 
 from __future__ import annotations
 
-import base64
 import math
-import re
 from collections import Counter
-from functools import lru_cache
 from typing import Any
 
-from iotbdd.formats.exports.survey import GATEWAY, SENSOR, Found, Survey, as_text, counted, distinct_names
-
-THINGS_STACK, CHIRPSTACK_3, CHIRPSTACK_4 = "things-stack", "chirpstack-v3", "chirpstack-v4"
-ROAMED = "packetbroker"
+from iotbdd.formats.exports.presence import Presence
+from iotbdd.formats.exports.survey import GATEWAY, SENSOR, as_text
+from iotbdd.formats.exports.uplinks import THINGS_STACK, Event, read_event
 
 # Thermal noise in 125 kHz with a noise figure of 6 dB, and the least SNR of spreading factor 12.
 USUAL_NOISE = -117.0
 LEAST_SNR = -20.0
 
-_BASE64_EUI = re.compile(r"[A-Za-z0-9+/]{11}=")
-_NOTHING: dict[str, Any] = {}
+# An uplink with no time comes this many seconds after the one before it: little, but a float still holds it exactly.
+_TICK = 2.0**-10
 
-# A gateway's identifier and name, and the RSSI and SNR as the log gives them.
-_Reception = tuple[str, Any, Any, Any]
-
-
-@lru_cache(maxsize=2**16)
-def _eui(text: str) -> str:
-    """ChirpStack writes one identifier in hex or in base64, depending on the integration."""
-    return base64.b64decode(text).hex() if _BASE64_EUI.fullmatch(text) else text.lower()
+_Powers = tuple[float, float] | None
 
 
-def _required(value: Any) -> str:
-    if not (text := as_text(value).strip()):
-        raise TypeError("an identifier is missing")
-    return text
-
-
-def _things_stack_reception(heard: dict[str, Any]) -> _Reception:
-    gateway = _required(heard["gateway_ids"]["gateway_id"])
-    if gateway == ROAMED:
-        gateway = as_text((heard.get("packet_broker") or _NOTHING).get("forwarder_gateway_id")) or ROAMED
-    return gateway, None, heard.get("rssi", heard.get("channel_rssi")), heard.get("snr")
-
-
-def _chirpstack_reception(heard: dict[str, Any]) -> _Reception:
-    gateway = _eui(_required(heard.get("gatewayId") or heard["gatewayID"]))
-    name = heard.get("name") or (heard.get("metadata") or _NOTHING).get("gateway_name")
-    return gateway, name, heard.get("rssi"), heard.get("snr", heard.get("loRaSNR"))
-
-
-def _powers(rssi: Any, snr: Any) -> tuple[float, float] | None:
+def _powers(rssi: Any, snr: Any) -> _Powers:
     """The signal and the noise, in dBm. The RSSI is their sum; an SNR of 0 is omitted from the logs."""
     try:
         total, ratio = float(rssi), float(snr or 0)
@@ -62,139 +32,129 @@ def _powers(rssi: Any, snr: Any) -> tuple[float, float] | None:
     return noise + ratio, noise
 
 
-class _Link:
-    __slots__ = ("heard", "measured", "noise", "signal")
+class Link(Presence):
+    """The uplinks of one sender that one receiver heard, with the sums of their powers."""
+
+    __slots__ = ("measured", "noise", "signal")
 
     def __init__(self) -> None:
-        self.heard = self.measured = 0
+        super().__init__()
+        self.measured = 0
         self.signal = self.noise = 0.0
 
 
-class _Sensor:
-    __slots__ = ("address", "links", "name", "simulated", "uplinks")
+class Node:
+    """A device or a gateway. A relay of either kind both sends and receives."""
 
-    def __init__(self, address: str) -> None:
-        self.address, self.name = address, ""
-        self.uplinks = 0
+    __slots__ = ("address", "links", "name", "named_at", "role", "sent", "simulated")
+
+    def __init__(self, address: str, role: str, name: str = "") -> None:
+        self.address, self.role = address, role
+        self.name, self.named_at = name, -math.inf
         self.simulated = False
-        self.links: dict[str, _Link] = {}
+        self.sent = Presence()
+        self.links: dict[Node, Link] = {}
 
-
-class Log:
-    """Counts who heard whom. Frame counters repeat and go back, so every logged uplink counts."""
-
-    def __init__(self) -> None:
-        self.formats: Counter[str] = Counter()
-        self.sensors: dict[str, _Sensor] = {}
-        self.gateways: dict[str, str] = {}
-        self.other_events = 0
-
-    def add(self, message: dict[str, Any], only_uplinks: bool = False) -> bool:
-        """Count an event, or return False if it is none. One of the wrong shape raises, and changes nothing."""
-        if "end_device_ids" in message:
-            format, ids = THINGS_STACK, message["end_device_ids"]
-            name = _required(ids["device_id"]).lower()  # the server allows only lower case
-            application = as_text((ids.get("application_ids") or _NOTHING).get("application_id")).strip().lower()
-            address = f"{application}/{name}" if application else name
-            heard = (message.get("uplink_message") or _NOTHING).get("rx_metadata") or ()
-            receptions = [_things_stack_reception(one) for one in heard]
-        elif "deviceInfo" in message or "devEUI" in message:
-            format, ids = (CHIRPSTACK_4, message["deviceInfo"]) if "deviceInfo" in message else (CHIRPSTACK_3, message)
-            address = _eui(_required(ids.get("devEui") or ids["devEUI"]))
-            name = as_text(ids.get("deviceName"))
-            receptions = [_chirpstack_reception(one) for one in message.get("rxInfo") or ()]
-        else:
-            return False
-        if only_uplinks and not receptions:
-            return False
-        self.formats[format] += 1
-        sensor = self.sensors.get(address) or self.sensors.setdefault(address, _Sensor(address))
-        sensor.name = name or sensor.name
-        if message.get("simulated") is True:
-            sensor.simulated, receptions = True, []
-        if receptions:
-            self._count(sensor, receptions)
-        else:
-            self.other_events += 1
-        return True
-
-    def _count(self, sensor: _Sensor, receptions: list[_Reception]) -> None:
-        sensor.uplinks += 1
-        strongest: dict[str, tuple[float, float] | None] = {}
-        for gateway, name, rssi, snr in receptions:
-            if name or gateway not in self.gateways:
-                self.gateways[gateway] = as_text(name)
-            powers, earlier = _powers(rssi, snr), strongest.get(gateway)
-            if earlier is None or (powers is not None and powers > earlier):
-                strongest[gateway] = powers
-        for gateway, powers in strongest.items():
-            link = sensor.links.get(gateway) or sensor.links.setdefault(gateway, _Link())
-            link.heard += 1
+    def count(self, time: float, receivers: dict[Node, _Powers]) -> None:
+        self.sent.add(time)
+        for receiver, powers in receivers.items():
+            link = self.links.get(receiver) or self.links.setdefault(receiver, Link())
+            link.add(time)
             if powers is not None:
                 link.measured += 1
                 link.signal += powers[0]
                 link.noise += powers[1]
 
-    def survey(self, least_share: float) -> Survey:
-        names = distinct_names(
-            {(GATEWAY, address): (name, address) for address, name in self.gateways.items()}
-            | {(SENSOR, address): (sensor.name, address) for address, sensor in self.sensors.items()}
-        )
-        survey, share = Survey(self.formats.most_common(1)[0][0]), f"{100 * least_share:g} %"
-        counting = {
-            address: [
-                gateway
-                for gateway, link in sorted(sensor.links.items(), key=lambda item: -item[1].heard)
-                if link.heard / sensor.uplinks >= least_share
-            ]
-            for address, sensor in self.sensors.items()
-        }
-        used = {gateway for gateways in counting.values() for gateway in gateways}
-        for gateway in self.gateways:
-            if gateway in used:
-                survey.devices[names[GATEWAY, gateway]] = Found(gateway, GATEWAY)
-            else:
-                survey.left_out[names[GATEWAY, gateway]] = f"this gateway heard under {share} of each device's uplinks"
-        for address, sensor in self.sensors.items():
-            name = names[SENSOR, address]
-            if counting[address]:
-                survey.devices[name] = Found(address, SENSOR, tuple(names[GATEWAY, one] for one in counting[address]))
-            elif sensor.uplinks:
-                survey.left_out[name] = f"no gateway heard {share} of its {counted(sensor.uplinks, 'uplink')}"
-            else:
-                survey.left_out[name] = "its uplinks are simulated" if sensor.simulated else "no uplink names a gateway"
-        self._measure(survey, names)
-        self._explain(survey, counting, share)
-        return survey
 
-    def _measure(self, survey: Survey, names: dict[Any, str]) -> None:
-        """A link too faint to count as a way home still carries a jammer's power."""
-        at_gateway: dict[str, list[_Link]] = {}
-        for address, sensor in self.sensors.items():
-            if names[SENSOR, address] in survey.devices:
-                received = {}
-                for gateway, link in sensor.links.items():
-                    if link.measured and (receiver := names[GATEWAY, gateway]) in survey.devices:
-                        received[receiver] = link.signal / link.measured
-                        at_gateway.setdefault(receiver, []).append(link)
-                survey.radio[names[SENSOR, address]] = {"received": received}
-        for receiver, links in at_gateway.items():
-            # The reported SNR levels off near +10 dB, so a loud device overstates the noise.
-            survey.radio[receiver] = {"noise": min(link.noise / link.measured for link in links)}
+class Log:
+    """Frame counters repeat and go back, so every logged uplink counts."""
 
-    def _explain(self, survey: Survey, counting: dict[str, list[str]], share: str) -> None:
-        sensors = self.sensors.values()
-        read = f"Read {counted(sum(sensor.uplinks for sensor in sensors), 'uplink')}"
-        others = f", and passed over {counted(self.other_events, 'other event')}" if self.other_events else ""
-        survey.notes.append(f"{read}{others}.")
-        if faint := sum(len(sensor.links) - len(counting[sensor.address]) for sensor in sensors):
-            why = f"the gateway heard under {share} of the device's uplinks"
-            survey.notes.append(f"Left out {counted(faint, 'link')} where {why} (--least-share).")
-        if thin := sum(0 < sensor.uplinks < 10 for sensor in sensors):
-            survey.notes.append(f"The log has under 10 uplinks for {counted(thin, 'device')}. A longer one is safer.")
-        survey.assumptions.append(f"A gateway serves a sensor if it heard {share} of its uplinks. No link fades.")
-        if any(ROAMED in gateways for gateways in counting.values()):
-            survey.assumptions.append(
-                f"Roamed receptions that name no gateway count as one gateway, '{ROAMED}'. It may be several, "
-                "or one of the others."
-            )
+    def __init__(self) -> None:
+        self.formats: Counter[str] = Counter()
+        self.sensors: dict[str, Node] = {}
+        self.gateways: dict[str, Node] = {}  # the identifiers of one EUI share a node
+        self.mesh_relays: dict[str, Node] = {}
+        self.far_relays: set[Node] = set()  # those behind other relays, which the log does not name
+        self.recased: set[str] = set()
+        self.uplinks = self.untimed = self.other_events = 0
+        self._by_eui: dict[str, Node] = {}
+        self._now = 0.0
+
+    def add(self, message: dict[str, Any], only_uplinks: bool = False) -> bool:
+        """Count an event, or return False if it is none. One of the wrong shape raises, and changes nothing."""
+        event = read_event(message)
+        if event is None or (only_uplinks and not (event.receptions or event.relay)):
+            return False
+        self.formats[event.format] += 1
+        self._now = event.time or self._now + _TICK
+        sensor, name = self._sensor(event.address), event.name
+        if event.format == THINGS_STACK and name != name.lower():  # the server allows only lower case
+            self.recased.add(name)
+            name = name.lower()
+        if name and self._now >= sensor.named_at:
+            sensor.name, sensor.named_at = name, self._now
+        simulated = message.get("simulated") is True
+        sensor.simulated |= simulated
+        if simulated or not (event.receptions or event.relay):
+            self.other_events += 1
+        else:
+            self.uplinks += 1
+            self.untimed += event.time is None
+            self._count(sensor, event)
+        return True
+
+    def _sensor(self, address: str, name: str = "") -> Node:
+        return self.sensors.get(address) or self.sensors.setdefault(address, Node(address, SENSOR, name))
+
+    def _count(self, sender: Node, event: Event) -> None:
+        heard = self._receivers(event)
+        if event.relay:
+            relay = self._sensor(event.relay.address, event.relay.name)
+            if event.format != THINGS_STACK and heard:  # ChirpStack lists the gateways that heard the relay
+                relay.count(self._now, heard)
+                heard = {}
+            if relay is not sender:
+                heard[relay] = _powers(event.relay.rssi, event.relay.snr)
+        if heard:
+            sender.count(self._now, heard)
+
+    def _receivers(self, event: Event) -> dict[Node, _Powers]:
+        """Each one's strongest reception. The hop from a mesh relay to its border gateways is counted on the way."""
+        for address, eui, _, _, _, _ in event.receptions:  # first, because this may merge two of them
+            if address not in self.gateways or (eui and self._by_eui.get(eui) is not self.gateways[address]):
+                self._identify(address, eui)
+        strongest: dict[Node, _Powers] = {}
+        borders: dict[Node, dict[Node, _Powers]] = {}
+        for address, _, name, rssi, snr, mesh in event.receptions:
+            receiver = self.gateways[address]
+            if name and self._now >= receiver.named_at:
+                receiver.address, receiver.name, receiver.named_at = address, as_text(name), self._now
+            if mesh:
+                relay = self.mesh_relays.get(mesh[0]) or self.mesh_relays.setdefault(mesh[0], Node(mesh[0], GATEWAY))
+                borders.setdefault(relay, {})[receiver] = None
+                if mesh[1] not in ("", "0", "1"):
+                    self.far_relays.add(relay)
+                receiver = relay
+            powers, earlier = _powers(rssi, snr), strongest.get(receiver)
+            if earlier is None or (powers is not None and powers > earlier):
+                strongest[receiver] = powers
+        for relay, gateways in borders.items():
+            relay.count(self._now, gateways)
+        return strongest
+
+    def _identify(self, address: str, eui: str) -> None:
+        """Make this identifier and this EUI lead to one gateway."""
+        known = self.gateways.get(address)
+        gateway = self.gateways[address] = self._by_eui.get(eui) or known or Node(address, GATEWAY)
+        if eui:
+            self._by_eui[eui] = gateway
+        if known is None or known is gateway:
+            return
+        for table in (self.gateways, self._by_eui):
+            table.update({key: gateway for key, node in table.items() if node is known})
+        for sender in (*self.sensors.values(), *self.mesh_relays.values()):
+            if (old := sender.links.pop(known, None)) and (link := sender.links.setdefault(gateway, old)) is not old:
+                link.absorb(old)
+                link.measured += old.measured
+                link.signal += old.signal
+                link.noise += old.noise

@@ -10,7 +10,7 @@ from iotbdd.competing.system import PROPAGATED
 from iotbdd.core.errors import quoted, suggestion
 from iotbdd.core.fields import Field, fold_key
 from iotbdd.core.laws import Exponential, Law, as_law
-from iotbdd.formats.exports.survey import GATEWAY, ROLES, ROUTER, SENSOR
+from iotbdd.formats.exports.survey import GATEWAY, ROLES, ROUTER, SENSOR, composed
 
 # Round placeholders, not field data. Every result that rests on one says so.
 DEFAULT_MTTF = {
@@ -49,7 +49,7 @@ class Rates:
     def update(self, given: Field) -> None:
         for key, entry in given.entries():
             suffix = PROPAGATED if key.lower().endswith(PROPAGATED) else ""
-            stem = key[: len(key) - len(suffix)]
+            stem = composed(key[: len(key) - len(suffix)])
             # A device called "Router" is that device; only the role's own spelling is always the role.
             role = role_named(stem) if stem in ROLES or stem not in self._devices else None
             if role is None and stem not in self._devices:

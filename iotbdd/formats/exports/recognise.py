@@ -8,8 +8,10 @@ from collections.abc import Sequence
 from typing import Any
 
 from iotbdd.core.errors import InputError, warn
+from iotbdd.formats.exports.folders import files_in
+from iotbdd.formats.exports.log_survey import survey_log
 from iotbdd.formats.exports.lorawan import Log
-from iotbdd.formats.exports.messages import Damage, read_messages
+from iotbdd.formats.exports.messages import MOST_PLACES, Damage, read_messages
 from iotbdd.formats.exports.survey import Survey, counted
 from iotbdd.formats.exports.zigbee import ZHA, Mesh
 from iotbdd.formats.text import FilePath
@@ -27,7 +29,8 @@ _DEEPEST = 12
 _KEYS = """nodes links ieeeAddr friendlyName type failed source target sourceIeeeAddr targetIeeeAddr lqi linkquality
     relationship ieee device_type name user_given_name neighbors end_device_ids device_id application_ids application_id
     uplink_message rx_metadata gateway_ids packet_broker forwarder_gateway_id rssi channel_rssi snr simulated deviceInfo
-    devEUI deviceName rxInfo gatewayId loRaSNR metadata gateway_name"""
+    devEUI deviceName rxInfo gatewayId loRaSNR metadata gateway_name eui forwarder_gateway_eui relay relayRxInfo
+    relay_id hop_count received_at time _timestamp publishedAt nsTime gwTime active_coordinator available"""
 _SPELLINGS = {key.lower().replace("_", ""): key for key in (*_KEYS.split(), *_WRAPPERS)}
 
 
@@ -39,7 +42,7 @@ def _respelt(value: Any, depth: int = 0, parent: str = "") -> Any:
         return [_respelt(item, depth + 1) for item in value]
     known = ((_SPELLINGS.get(key.lower().replace("_", "").strip()), item) for key, item in value.items())
     fixed = {key: _respelt(item, depth + 1, key) for key, item in known if key}
-    return {"gateway_id": fixed.get("gatewayId")} if parent == "gateway_ids" else fixed
+    return {"gateway_id": fixed.get("gatewayId"), "eui": fixed.get("eui")} if parent == "gateway_ids" else fixed
 
 
 class _Collector:
@@ -48,6 +51,8 @@ class _Collector:
         self.mesh: Mesh | None = None
         self.maps = 0
         self.unknown = 0
+        self.in_zha_list = False  # each list is a scan of its own, whose links must not add to an older one's
+        self.missing_key = ""
 
     def take(self, message: dict[str, Any]) -> bool:
         """False if the message is of a known kind but damaged."""
@@ -58,7 +63,10 @@ class _Collector:
             pass  # it may yet be whole, with its keys in another case
         try:
             self.unknown += not self._unwrap(_respelt(message), 0)
-        except (TypeError, KeyError, AttributeError):
+        except KeyError as error:
+            self.missing_key = str(error)
+            return False
+        except (TypeError, AttributeError):
             return False
         return True
 
@@ -71,6 +79,7 @@ class _Collector:
         if depth > _DEEPEST or not isinstance(value, dict | list):
             return False
         if isinstance(value, list):
+            self.in_zha_list = False
             return sum(self._unwrap(item, depth + 1) for item in value) > 0
         if self.log.add(value):
             return True
@@ -81,8 +90,8 @@ class _Collector:
             self.mesh, self.maps = Mesh.of_map(value), self.maps + 1
             return True
         if "ieee" in value and "device_type" in value:
-            if self.mesh is None or self.mesh.format != ZHA:
-                self.mesh, self.maps = Mesh(ZHA), self.maps + 1
+            if self.mesh is None or self.mesh.format != ZHA or not self.in_zha_list:
+                self.mesh, self.maps, self.in_zha_list = Mesh(ZHA), self.maps + 1, True
             self.mesh.add_zha_device(value)
             return True
         return any(self._unwrap(value[key], depth + 1) for key in _WRAPPERS if key in value)
@@ -93,28 +102,61 @@ class _Collector:
         return self.take(inner if type(inner) is dict else message)
 
 
-def survey_exports(paths: Sequence[FilePath], least_lqi: float, least_share: float) -> tuple[Survey, int]:
-    """What the files hold together, and how many of their lines are damaged."""
-    found, damage = _Collector(), Damage()
+def _why_nothing(damage: Damage, missing_key: str) -> str:
+    if missing_key:
+        return f"no uplink can be used, because the key {missing_key} is missing. Save the uplinks whole."
+    why = " It is not JSON, or is damaged or cut short." if damage.count or damage.cut_short else ""
+    if damage.first_fault:
+        why = f" {damage.first_fault}"
+    return f"no Zigbee map or LoRaWAN uplink was found.{why}\n{KNOWN_FORMATS}"
+
+
+def _read(path: FilePath, found: _Collector, encoding: str | None) -> dict[str, Damage]:
+    """The damage of each file that holds an export. A folder may hold other files too, but not only those."""
+    read, refused = {}, {}
+    for file in files_in(path):
+        before, unknown = found.maps + found.log.formats.total(), found.unknown
+        found.in_zha_list, found.missing_key = False, ""
+        damage = read_messages(file, found.take_quickly, encoding)
+        if found.maps + found.log.formats.total() > before:
+            read[file] = damage
+        else:
+            refused[file], found.unknown = _why_nothing(damage, found.missing_key), unknown
+    if not read:
+        file = next(iter(refused), os.fspath(path))
+        raise InputError(refused.get(file) or f"the folder holds no export.\n{KNOWN_FORMATS}", file=file)
+    for file, why in refused.items():
+        warn(f"passed over {file}: {why.splitlines()[0]}")
+    return read
+
+
+def _warn_of(damages: dict[str, Damage]) -> None:
+    count, places = sum(damage.count for damage in damages.values()), []
+    for file, damage in damages.items():
+        label = f"{os.path.basename(file)} " if len(damages) > 1 else ""
+        places += [f"{label}line {line}" for line in damage.lines]
+        if damage.cut_short:
+            warn(f"{file} is a damaged or unfinished gzip file. What comes before the damage was read.")
+    if count:
+        more = ", …" if count > MOST_PLACES else "."
+        comments = [f"{file}, line {damage.first_comment}" for file, damage in damages.items() if damage.first_comment]
+        cause = f" JSON allows no comments: remove the one in {comments[0]}." if comments else ""
+        warn(f"skipped {counted(count, 'damaged line')}: {', '.join(places[:MOST_PLACES])}{more}{cause}")
+
+
+def survey_exports(
+    paths: Sequence[FilePath], least_lqi: float, least_share: float, encoding: str | None = None
+) -> tuple[Survey, int]:
+    """What the files and folders hold together, and how many of their lines are damaged."""
+    found, damages = _Collector(), {}
     for path in paths:
-        before, damaged_before = found.maps + found.log.formats.total(), damage.count + len(damage.cut_short)
-        read_messages(path, found.take_quickly, damage, os.path.basename(path) if len(paths) > 1 else "")
-        if found.maps + found.log.formats.total() == before:
-            broken = damage.count + len(damage.cut_short) > damaged_before
-            why = " It is not JSON, or is damaged or cut short." if broken else ""
-            if damage.first_fault:
-                why = f" Its JSON is damaged or cut short {damage.first_fault}."
-            raise InputError(f"no Zigbee map or LoRaWAN uplink was found.{why} {KNOWN_FORMATS}", file=os.fspath(path))
+        damages.update(_read(path, found, encoding))
     if found.mesh is not None and found.log.formats:
         raise InputError("a Zigbee map and LoRaWAN uplinks are mixed. Import each on its own.")
-    survey = found.log.survey(least_share) if found.mesh is None else found.mesh.survey(least_lqi)
+    _warn_of(damages)
+    survey = survey_log(found.log, least_share) if found.mesh is None else found.mesh.survey(least_lqi)
     if found.maps > 1:
         survey.notes.append(f"Of {found.maps:,} maps, the last was used.")
     if found.unknown:
         survey.notes.append(f"Passed over {counted(found.unknown, 'message')} of another kind.")
-    if damage.count:
-        more = ", …" if damage.count > len(damage.places) else "."
-        warn(f"skipped {counted(damage.count, 'damaged line')}: {', '.join(damage.places)}{more}")
-    for file in damage.cut_short:
-        warn(f"{file} is a damaged or unfinished gzip file. What comes before the damage was read.")
-    return survey, damage.count
+    return survey, sum(damage.count for damage in damages.values())

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import unicodedata
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -14,6 +14,7 @@ from iotbdd.formats.text import decode
 GATEWAY, ROUTER, SENSOR = ROLES = ("gateway", "router", "sensor")
 
 _LONGEST_PART = 400
+_MOST_LISTED = 5  # every result repeats the assumptions, so each must stay short
 
 
 @dataclass(frozen=True)
@@ -32,9 +33,24 @@ class Survey:
     format: str
     devices: dict[str, Found] = field(default_factory=dict)
     left_out: dict[str, str] = field(default_factory=dict)
+    absent: dict[str, Found] = field(default_factory=dict)  # the devices of `left_out`
     notes: list[str] = field(default_factory=list)
     assumptions: list[str] = field(default_factory=list)
     radio: dict[str, dict[str, Any]] = field(default_factory=dict)
+
+    def leave_out(self, name: str, found: Found, why: str) -> None:
+        self.absent[name], self.left_out[name] = found, why
+
+
+def listed(items: Iterable[str]) -> str:
+    every = list(items)
+    rest = len(every) - _MOST_LISTED
+    return ", ".join(every[:_MOST_LISTED]) + (f" and {rest:,} more" if rest > 0 else "")
+
+
+def composed(text: str) -> str:
+    """The one spelling of names that differ only in Unicode normal form."""
+    return unicodedata.normalize("NFC", text)
 
 
 def counted(count: int, noun: str) -> str:
@@ -47,7 +63,7 @@ def as_text(value: Any) -> str:
 
 
 def _clean(text: str) -> str:
-    text = unicodedata.normalize("NFC", text[:_LONGEST_PART]).strip("\0").replace("\0", "\ufffd")
+    text = composed(text[:_LONGEST_PART]).strip("\0").replace("\0", "\ufffd")
     try:
         data = text.encode("utf-8", "surrogateescape")
     except UnicodeError:

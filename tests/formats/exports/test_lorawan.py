@@ -181,3 +181,41 @@ def test_mutated_exports_give_a_loadable_model_or_a_clear_error(tmp_path, sample
         assert load(tmp_path / "model.yaml") == imported.system
         loaded += 1
     assert loaded > 20
+
+
+@pytest.mark.parametrize(
+    ("message", "key"),
+    [
+        ({"devEUI": "ab", "fCnt": 1}, "rxInfo"),
+        (chirpstack_4("a", []), "rxInfo"),
+        (things_stack("a", []), "rx_metadata"),
+        ({"devEUI": "ab", "rxInfo": [{"rssi": -90}]}, "gatewayId"),
+    ],
+)
+def test_a_log_with_no_receptions_names_the_missing_key(tmp_path, message, key):
+    with pytest.raises(InputError, match=rf"export\.json: .*{key}' is missing"):
+        import_system(saved(tmp_path, lines([message] * 3)))
+
+
+@pytest.mark.parametrize("comment", ["// {}", "# {}", "/* old:\n{} */"])
+def test_an_uplink_in_a_comment_is_not_read(tmp_path, comment):
+    text = comment.format(json.dumps(things_stack("gone", [("barn", -80, 9)]))) + "\n" + lines(site())
+    with pytest.warns(IotbddWarning, match=r"no comments: .*export\.json, line 1"):
+        assert wiring(import_system(saved(tmp_path, text))) == WIRING
+
+
+def test_a_folder_of_logs(tmp_path):
+    with pytest.raises(InputError, match="the folder holds no export"):
+        import_system(tmp_path)
+    (tmp_path / "old").mkdir()
+    saved(tmp_path, gzip.compress(lines(site()[:3]).encode()), "old/log.gz")
+    for name, content in {"log": lines(site()[3:]), "notes.txt": "hello", "model.yaml": "", ".hidden": ""}.items():
+        saved(tmp_path, content, name)
+    with pytest.warns(IotbddWarning, match=r"passed over .*notes\.txt") as caught:
+        imported = import_system(tmp_path)
+    assert (wiring(imported), imported.damaged_lines, len(caught)) == (WIRING, 0, 1)
+
+
+def test_an_identifier_in_two_normal_forms_is_one(tmp_path):
+    log = [things_stack(name, [(f"{name} roof", -80, 9)]) for name in ("caf\xe9", "cafe\u0301")]
+    assert wiring(import_system(saved(tmp_path, lines(log)))) == {"caf\xe9 roof": set(), "caf\xe9": {"caf\xe9 roof"}}
