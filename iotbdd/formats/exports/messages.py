@@ -24,6 +24,7 @@ _BETWEEN = re.compile(r"[\s,\[\]\ufeff\x1a\x1e]*")
 # What mosquitto_sub -v, an event stream or a logger puts before a message.
 _PREFIX = re.compile(r'[^\n{}"]{1,400}(?=\{)')
 _COMMENT = re.compile(r"//|/\*|#(?!\w)")
+_NOT_UTF8 = re.compile("[\udc80-\udcff]")
 _FIRST_KEY = re.compile(r'\{\s*"[^"\n]{1,80}"')
 _LONGEST_MARK = 500
 
@@ -159,6 +160,8 @@ class _Scanner:
         if _COMMENT.match(self.text, error.pos):
             fault = f"There is a comment on line {line}, which JSON does not allow. Remove it."
             damage.first_comment = damage.first_comment or line
+        elif not damage.first_fault and _NOT_UTF8.search(self.text, self.at, error.pos):
+            fault += " It is not UTF-8: name its encoding with --encoding."
         damage.first_fault = damage.first_fault or fault
 
     def _skip_damage(self) -> None:

@@ -59,7 +59,7 @@ def _eui(text: str) -> str:
 def _required(value: Any) -> str:
     if not (text := as_text(value).strip()):
         raise TypeError("an identifier is missing")
-    return text if text.isascii() else composed(text)
+    return composed(text)
 
 
 def _seconds(value: Any) -> float | None:
@@ -86,7 +86,7 @@ def _time_heard(receptions: list[dict[str, Any]], keys: tuple[str, ...]) -> floa
 def _things_stack(message: dict[str, Any]) -> Event:
     ids, uplink = message["end_device_ids"], message.get("uplink_message") or _NOTHING
     application = as_text((ids.get("application_ids") or _NOTHING).get("application_id")).strip().lower()
-    prefix = f"{application}/" if application else ""
+    prefix = f"{composed(application)}/" if application else ""
     metadata = uplink.get("rx_metadata") or []
     receptions: list[Reception] = []
     relay = None
@@ -101,7 +101,7 @@ def _things_stack(message: dict[str, Any]) -> Event:
         name = gateway
         if gateway == ROAMED:
             forwarder = heard.get("packet_broker") or _NOTHING
-            name = as_text(forwarder.get("forwarder_gateway_id"))
+            name = composed(as_text(forwarder.get("forwarder_gateway_id")))
             eui = as_text(forwarder.get("forwarder_gateway_eui"))
             gateway = name or _eui(eui) or ROAMED
         receptions.append((gateway.lower(), _eui(eui or gateway), name, rssi, snr, None))

@@ -217,5 +217,5 @@ def test_a_folder_of_logs(tmp_path):
 
 
 def test_an_identifier_in_two_normal_forms_is_one(tmp_path):
-    log = [things_stack(name, [(f"{name} roof", -80, 9)]) for name in ("caf\xe9", "cafe\u0301")]
+    log = [things_stack(name, [(f"{name} roof", -80, 9)], name) for name in ("caf\xe9", "cafe\u0301")]
     assert wiring(import_system(saved(tmp_path, lines(log)))) == {"caf\xe9 roof": set(), "caf\xe9": {"caf\xe9 roof"}}

@@ -169,3 +169,10 @@ def test_names_that_look_alike(tmp_path):
     assert (system.works_if, system.events["Caf\xe9"]) == ({"all": ["Caf\xe9", "Lamp"]}, Exponential(1))
     with pytest.warns(IotbddWarning, match="'LAMP' matches 'lamp', 'Lamp'"):
         import_system(path, needs="LAMP")
+
+
+def test_an_encoding_that_breaks_the_json_is_named(tmp_path):
+    path = saved(tmp_path, json.dumps(star(["表"]), ensure_ascii=False).encode("cp932"))  # ends in a backslash's byte
+    with pytest.raises(InputError, match="not UTF-8: name its encoding"):
+        import_system(path)
+    assert wiring(import_system(path, encoding="cp932")) == {"hub": set(), "表": {"hub"}}
