@@ -17,7 +17,7 @@ from iotbdd import api
 from iotbdd.competing.system import System
 from iotbdd.core.errors import InputError, LimitError, quoted, suggestion
 from iotbdd.core.laws import Exponential, Floats, Law, LawLike, as_law
-from iotbdd.core.limits import Limits
+from iotbdd.core.limits import Budget, Limits
 from iotbdd.core.progress import progress
 from iotbdd.core.quantities import Times, as_times
 from iotbdd.core.results import Result, Table
@@ -135,8 +135,11 @@ def study(
     size, at = math.ceil(math.prod(shape) / _TASKS), as_times(times, model.time_unit)
     tasks = iter(lambda: list(itertools.islice(points, size)), [])
     rows: list[Any] = []
+    seconds = Budget(limits).seconds * math.prod(shape)  # the time limit is for each point
+    budget = Budget(Limits(seconds)) if seconds < math.inf else None
     with progress("Study", math.prod(shape)) as advance:
-        for done in map_in_order(partial(_points, compiled, at, {"seed": seed, "limits": limits}), tasks, executor):
+        work = partial(_points, compiled, at, {"seed": seed, "limits": limits})
+        for done in map_in_order(work, tasks, executor, budget):
             rows += done
             advance(len(done))
     values, errors, exact, notes = zip(*rows, strict=True)

@@ -17,11 +17,13 @@ from iotbdd.competing.sequence import check_orderable
 from iotbdd.competing.system import System
 from iotbdd.core.errors import InputError, LimitError, check_choice, quoted
 from iotbdd.core.laws import Floats, LawLike
+from iotbdd.core.lifetime import HeavyTail, caveats, mean_lifetime
 from iotbdd.core.limits import Budget, Limits
 from iotbdd.core.progress import progress
-from iotbdd.core.quadrature import is_blurred, mean_lifetime
+from iotbdd.core.quadrature import is_blurred
 from iotbdd.core.quantities import Times, as_times
 from iotbdd.core.sampling import AIMED_HALF_WIDTH, check_seed, check_tolerance
+from iotbdd.core.tails import with_far_tails
 
 if TYPE_CHECKING:
     from iotbdd.bdd.diagram import Diagram
@@ -135,19 +137,26 @@ class CompiledSystem:
             mean, error = engine.mean_lifetime(system, request)
             return mean, error, ()
 
+        laws = with_far_tails(system.events.values())
+        lasting = system.with_laws(
+            {e: new for (e, old), new in zip(system.events.items(), laws, strict=True) if new != old}
+        )
+
         def survival(times: Floats) -> tuple[Floats, Floats]:
-            outcome = engine.evaluate(system, times, request)
+            outcome = engine.evaluate(lasting, times, request)
             advance(len(times))
+            if method == "bdd":  # both tails keep their digits
+                return outcome.reliability, (2e-14 + 3e-16 * len(laws)) * outcome.reliability
             return outcome.reliability, np.minimum(outcome.error, outcome.reliability)
 
         tolerance = max(request.tolerance or 0, 1e-8)
         with progress("Mean time to failure", _TIMES_OF_A_MEAN) as advance:
             try:
-                laws = system.events.values()
-                return (*mean_lifetime(survival, laws, tolerance=tolerance, is_mortal=_is_mortal(system)), ())
-            except LimitError:
+                mean, error = mean_lifetime(survival, laws, tolerance=tolerance, is_mortal=_is_mortal(lasting))
+                return mean, error, caveats(mean, error)
+            except LimitError as refusal:
                 request.budget.check_time("the mean time to failure")
-                if self._engines.method != "auto":
+                if self._engines.method != "auto" or isinstance(refusal, HeavyTail):
                     raise
         mean, error, _ = self._mean_lifetime(system, "simulate", request)
         return mean, error, ("The mean time to failure is sampled, and its error is a 95 % half-width.",)

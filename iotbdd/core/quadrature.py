@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from functools import cache
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from iotbdd.core.errors import LimitError
 from iotbdd.core.laws import Floats, Law, cumulative_hazards
 
 # exp(-x) is 0 from here on. Capping hazards keeps their differences finite.
@@ -19,9 +18,6 @@ CERTAIN = 800.0
 KINK_ERROR = 1e-11
 
 _OTHER_SHARES = np.array([0.293, 0.761])  # of each panel; neither is a simple fraction
-_LAST_TIME = 1e306
-_MOST_PANELS = 400
-_HORIZON_HAZARD = 200.0
 
 
 def capped_hazards(laws: Sequence[Law], times: ArrayLike) -> Floats:
@@ -116,73 +112,3 @@ def panel_nodes(edges: Floats, nodes: Floats) -> Floats:
     times = edges[:-1, None] + np.diff(edges)[:, None] * nodes
     times[:, -1] = edges[1:]
     return times
-
-
-def horizon(laws: Iterable[Law]) -> float:
-    """A time by which every event that will ever happen has all but surely happened."""
-    ends = [float(law.time_at(_HORIZON_HAZARD)) for law in dict.fromkeys(laws) if not law._is_constant]
-    return min(max(ends, default=0.0), _LAST_TIME)
-
-
-def mean_lifetime(
-    survival: Callable[[Floats], tuple[Floats, Floats]],
-    laws: Iterable[Law],
-    *,
-    tolerance: float = 1e-9,
-    is_mortal: bool = False,
-) -> tuple[float, float]:
-    """The integral of a falling survival function, and its error. It is infinite if the function levels off above 0.
-
-    `survival` gives R and its error at an array of times. `is_mortal` spares the look at the far end.
-    """
-    ageing = [law for law in dict.fromkeys(laws) if not law._is_constant]
-    end = horizon(ageing)
-    if not is_mortal and survival(np.array([end]))[0][0] > (math.exp(-_HORIZON_HAZARD / 2) if end else 0):
-        if end == _LAST_TIME and all(np.isinf(law.cumulative_hazard(np.inf)) for law in ageing):
-            raise LimitError("the mean time to failure is too long to compute with. Use a larger time unit.")
-        return math.inf, 0.0
-    at_start = float(survival(np.zeros(1))[0][0])
-    if at_start == 0 or not ageing:
-        return 0.0, 0.0
-
-    def at(time: float) -> float:
-        return float(survival(np.array([time]))[0][0])
-
-    first = min(min(float(law.time_at(law.cumulative_hazard(0.0) + 0.5)) for law in ageing), end)
-    edges, values = [0.0, max(first, 1e-300)], [at_start, at(first)]
-    while values[1] < at_start / 4 and edges[1] > 1e-300:
-        edges.insert(1, edges[1] / 4)
-        values.insert(1, at(edges[1]))
-    while values[-1] * (end - edges[-1]) > 1e-3 * tolerance * np.dot(np.diff(edges), values[1:]):
-        edges.append(min(edges[-1] * (4 if values[-1] > 0.9 * values[-2] else 2), end))
-        values.append(at(edges[-1]))
-    tail = values[-1] * (end - edges[-1])
-    corners = [corner for law in ageing for corner in law._corners if corner < edges[-1]]
-    total, error = _adaptive(survival, np.unique([*edges, *corners]), tolerance)
-    return total, error + tail
-
-
-def _adaptive(
-    function: Callable[[Floats], tuple[Floats, Floats]], edges: Floats, tolerance: float
-) -> tuple[float, float]:
-    """Clenshaw-Curtis on 21 nodes, checked against every second one, halving the worst panels."""
-    nodes, _, integral = chebyshev_rule(21)
-    fine, coarse = integral[-1], chebyshev_rule(11)[2][-1]
-
-    def measured(low: Floats, high: Floats) -> Floats:
-        times = low[:, None] + (high - low)[:, None] * nodes
-        values, errors = (array.reshape(times.shape) for array in function(times.ravel()))
-        sums = (values @ fine, abs(values @ fine - values[:, ::2] @ coarse), errors @ fine)
-        return np.vstack([low, high, (high - low) * np.array(sums)])
-
-    panels = measured(edges[:-1], edges[1:])
-    for _ in range(_MOST_PANELS):
-        low, high, value, own_error, inherited = panels
-        if own_error.sum() <= tolerance * value.sum() + 4 * inherited.sum():
-            break
-        worst = int(own_error.argmax())
-        middle = low[worst] + (high[worst] - low[worst]) / (2 if low[worst] else 8)
-        halves = measured(np.array([low[worst], middle]), np.array([middle, high[worst]]))
-        panels = np.hstack([np.delete(panels, worst, axis=1), halves])
-    total = float(panels[2].sum())
-    return total, float(panels[3:].sum()) + 1e-14 * total

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import math
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Executor, Future
+from concurrent.futures import Executor, Future, wait
 from typing import TypeVar
 
 import numpy as np
 
 from iotbdd.core import quantities
 from iotbdd.core.errors import InputError
+from iotbdd.core.limits import Budget, Limits
 
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
@@ -20,6 +22,7 @@ AIMED_HALF_WIDTH = 0.002  # of the unreliability
 Z_95 = 1.959963984540054
 
 _TASKS_AHEAD = 64
+_LONGEST_WAIT = 1.0  # seconds; `wait` does not wake for a future that is cancelled from outside
 
 
 def check_seed(seed: int | None) -> int:
@@ -41,23 +44,46 @@ def generator(seed: int, *stream: int) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=stream))
 
 
+def part_of(budget: Budget, share: float) -> Budget:
+    """A budget with this share of the time that is left, so that a fallback has the rest."""
+    if budget.seconds == math.inf:
+        return budget
+    part = Budget(Limits(max(share * budget.seconds_left, 1e-9), budget.memory))
+    part.seconds = budget.seconds  # for its message
+    return part
+
+
 def map_in_order(
-    work: Callable[[Task], Outcome], tasks: Iterable[Task], executor: Executor | None = None
+    work: Callable[[Task], Outcome],
+    tasks: Iterable[Task],
+    executor: Executor | None = None,
+    budget: Budget | None = None,
 ) -> Iterator[Outcome]:
-    """Yield the outcomes in the order of the tasks. A caller that stops early cancels those not yet begun."""
+    """Yield the outcomes in the order of the tasks. A caller that stops early cancels those not yet begun.
+
+    No wait for the executor outlasts the budget.
+    """
     if executor is None:
         yield from map(work, tasks)
         return
     pending: deque[tuple[Task, Future[Outcome]]] = deque()
 
+    def awaited(future: Future[Outcome]) -> Outcome:
+        while budget is not None and budget.seconds < math.inf and not future.done():
+            if budget.seconds_left <= 0:
+                future.cancel()
+                budget.check_time("waiting for the workers")
+            wait([future], min(budget.seconds_left, _LONGEST_WAIT))
+        return future.result()
+
     def oldest() -> Outcome:
         task, future = pending.popleft()
         try:
-            return future.result()
+            return awaited(future)
         except (AttributeError, TypeError, ValueError):
             # If a worker dies just after handing in a result, Dask tries to raise that result, and fails with one
             # of these. Tasks are repeatable, so an error of the task's own comes again.
-            return executor.submit(work, task).result()
+            return awaited(executor.submit(work, task))
 
     try:
         for task in tasks:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import sys
 from collections.abc import Mapping
 from concurrent.futures import Executor
@@ -141,6 +140,7 @@ class CompiledTree:
         unreliability = self._curve(laws, times, budget)[0]
         point = np.empty(0) if request.is_plain else np.array(probabilities(laws, last))[:, :, 0]
         found: dict[str, Any] = {}
+        rough: tuple[str, ...] = ()
         if request.importance:
             forced, removed, birnbaum = diagram.importance(*point)
             found["importance"] = importance_from(
@@ -148,14 +148,18 @@ class CompiledTree:
                 birnbaum=birnbaum, gain=birnbaum * point[0],
             )  # fmt: skip
         if request.mttf:
-            from iotbdd.core.quadrature import mean_lifetime
+            from iotbdd.core.lifetime import caveats, mean_lifetime
+            from iotbdd.core.tails import with_far_tails
+
+            lasting = with_far_tails(laws)
 
             def survival(at: Floats) -> tuple[Floats, Floats]:
                 budget.check_time("integrating the mean time to failure")
-                working = self._curve(laws, at, budget)[1]
+                working = self._curve(lasting, at, budget)[1]
                 return working, rounding * working
 
-            found["mttf"], found["mttf_error"] = mean_lifetime(survival, laws)
+            found["mttf"], found["mttf_error"] = mean_lifetime(survival, lasting)
+            rough = caveats(found["mttf"], found["mttf_error"])
         if request.cut_sets:
             found["cut_sets"] = CutSets(diagram, point[0], not self._negated, budget)
             found["_most_likely"] = tuple(found["cut_sets"]._most_likely(request.most_likely, budget))
@@ -169,8 +173,8 @@ class CompiledTree:
         if request.cut_sets and self._negated:
             notes = ("The tree has negations: each cut set fails the top while all other events work, not always.",)
         return TreeAnalysis(
-            method="bdd", exact=True, times=times, unreliability=unreliability, error=rounding * unreliability,
-            time_unit=tree.time_unit, name=tree.name or tree.top, notes=notes, **found,
+            method="bdd", exact=not rough, times=times, unreliability=unreliability, error=rounding * unreliability,
+            time_unit=tree.time_unit, name=tree.name or tree.top, notes=notes + rough, **found,
         )  # fmt: skip
 
 
@@ -248,10 +252,7 @@ def analyze_tree(
         uncertainty=uncertainty, samples=samples, latent=latent, seed=seed, executor=executor,
     )  # fmt: skip
     modules, events = plan(circuit), tree._events_under_top()
-    exact_budget = budget
-    if request.is_plain and budget.seconds < math.inf:
-        exact_budget = Budget(Limits(max(_SHARE_FOR_EXACT * budget.seconds_left, 1e-9), budget.memory))
-        exact_budget.seconds = budget.seconds  # for its message
+    exact_budget = sampling.part_of(budget, _SHARE_FOR_EXACT) if request.is_plain else budget
     try:
         diagram = compile_modules(modules, events, reorder, exact_budget, compact=not request.is_plain or len(at) > 100)
     except LimitError as error:

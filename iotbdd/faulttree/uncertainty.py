@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -17,6 +16,8 @@ from iotbdd.core.laws import Exponential, Floats, Law, Probability
 from iotbdd.core.limits import Budget
 from iotbdd.core.progress import progress
 from iotbdd.core.results import Table
+from iotbdd.faulttree.expectation import DOING, deviation, expectation, half_width
+from iotbdd.faulttree.scores import Scores
 
 if TYPE_CHECKING:
     from iotbdd.bdd.modular import ModularDiagram
@@ -49,18 +50,34 @@ class UncertainRates:
             if not distribution.support()[0] >= 0:
                 raise InputError("the distribution must have valid parameters and no negative values.", path=path)
 
+    def _groups(self) -> list[_Rate]:
+        return [_Rate(event, given, event in self._constant) for event, given in self._distributions.items()]
+
     def sample(self, rng: np.random.Generator, count: int, time: float) -> dict[str, tuple[Floats, Floats]]:
-        draws = {}
-        for event, distribution in self._distributions.items():
-            values = np.asarray(distribution.rvs(size=count, random_state=rng), dtype=np.float64)
-            if event in self._constant:
-                values = np.minimum(values, 1.0)  # the tail of a lognormal, say
-                draws[event] = values, 1 - values
-            else:
-                with np.errstate(over="ignore"):
-                    hazards = values * time if time else np.zeros(count)
-                draws[event] = -np.expm1(-hazards), np.exp(-hazards)
-        return draws
+        return {
+            rate.event: rate.tails(np.asarray(rate.distribution.rvs(size=count, random_state=rng), np.float64), time)
+            for rate in self._groups()
+        }
+
+
+@dataclass(frozen=True)
+class _Rate:
+    """One event's uncertain rate or constant probability."""
+
+    event: str
+    distribution: Any
+    is_constant: bool
+
+    def tails(self, values: Floats, time: float) -> tuple[Floats, Floats]:
+        if self.is_constant:
+            values = np.minimum(values, 1.0)  # the tail of a lognormal, say
+            return values, 1 - values
+        with np.errstate(over="ignore"):
+            hazards = values * time if time else np.zeros(len(values))
+        return -np.expm1(-hazards), np.exp(-hazards)
+
+    def _chances(self, rng: Scores, count: int, time: float) -> dict[str, tuple[Floats, Floats]]:
+        return {self.event: self.tails(rng.quantiles(self.distribution), time)}
 
 
 @dataclass(frozen=True)
@@ -92,21 +109,22 @@ class Uncertainty:
     """
 
     samples: Floats
+    _mean: tuple[float, float] | None = field(default=None, repr=False, kw_only=True)
 
     @property
     def mean(self) -> float:
-        return float(self.samples.mean())
+        """Found apart from `samples` where that is more accurate."""
+        return self._mean[0] if self._mean else float(self.samples.mean())
 
     @property
     def deviation(self) -> float:
         """The standard deviation."""
-        scale = float(self.samples.max()) or 1.0  # squares of tiny values would underflow
-        return scale * float((self.samples / scale).std(ddof=1))
+        return deviation(self.samples)
 
     @property
     def error(self) -> float:
-        """The 95 % half-width of the mean."""
-        return sampling.Z_95 * self.deviation / math.sqrt(len(self.samples))
+        """The 95 % half-width of the mean, or a bound on its error where it needed no sampling."""
+        return self._mean[1] if self._mean else half_width(self.samples, 1.0)
 
     def quantile(self, share: float) -> float:
         """The value below which this share of the samples lies."""
@@ -152,11 +170,17 @@ def sample_uncertainty(
     parts = []
     with progress("Sampling the rates", samples) as advance:
         for part in sampling.map_in_order(
-            partial(_sample_batch, diagram, sampler, point, time, seed), batches, executor
+            partial(_sample_batch, diagram, sampler, point, time, seed), batches, executor, budget
         ):
-            budget.check_time("sampling the uncertain rates")
+            budget.check_time(DOING)
             parts.append(part)
             advance(len(part))
     values = np.concatenate(parts)
     values.flags.writeable = False
-    return Uncertainty(values)
+    plain = Uncertainty(values)
+    source, certain = (sampler.sampler, sampler.certain) if isinstance(sampler, Without) else (sampler, frozenset())
+    if not hasattr(source, "_groups"):  # a user's own sampler can only be drawn from
+        return plain
+    rows = {event: row for row, event in enumerate(diagram.variables) if event not in certain}
+    mean, error = expectation(diagram, source._groups(), rows, point, time, samples, size, seed, executor, budget)
+    return Uncertainty(values, _mean=(mean, error)) if error < plain.error else plain

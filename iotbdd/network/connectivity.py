@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -16,7 +16,7 @@ from iotbdd.core.errors import LimitError, check_choice
 from iotbdd.core.laws import Floats
 from iotbdd.core.limits import Budget, Limits
 from iotbdd.core.quantities import Times, as_times
-from iotbdd.core.sampling import AIMED_HALF_WIDTH, check_seed, check_tolerance
+from iotbdd.core.sampling import AIMED_HALF_WIDTH, check_seed, check_tolerance, part_of
 from iotbdd.network import exact, simulation, trajectory
 from iotbdd.network.compiled import diagram_of, evaluated, result_of
 from iotbdd.network.frontier import TooWide
@@ -31,13 +31,14 @@ METHODS = ("auto", "bdd", "trajectory", "simulate")
 
 _AUTO_STATES = 2e9  # about a minute's work; past it, `auto` samples
 _STATES_PER_SECOND = 2e7
+_SHARE_FOR_EXACT = 0.5  # of the time left: an attempt can overrun, and takes a while to free its memory
 
 
 @contextmanager
-def or_else_sampled(method: str, budget: Budget, notes: list[str], what: str) -> Iterator[None]:
-    """Under `auto`, an exact attempt that is too large leaves a note instead of an error."""
+def or_else_sampled(method: str, budget: Budget, notes: list[str], what: str) -> Iterator[Budget]:
+    """Under `auto`, an exact attempt that is too large leaves a note instead of an error, and time to sample."""
     try:
-        yield
+        yield budget if method == "bdd" else part_of(budget, _SHARE_FOR_EXACT)
     except LimitError:
         if method == "bdd" or budget.seconds_left <= 0:
             raise
@@ -93,13 +94,13 @@ def connectivity(
     notes: list[str] = []
     found: Found = {}
     if cut_sets or (importance and method != "simulate"):
-        with or_else_sampled("bdd" if cut_sets else method, budget, notes, "The importance was"):
-            found = work.by_diagram(work.events, importance, cut_sets)
+        with or_else_sampled("bdd" if cut_sets else method, budget, notes, "The importance was") as part:
+            found = replace(work, budget=part).by_diagram(work.events, importance, cut_sets)
     if method == "trajectory":
         found |= work.by_trajectories(aim)
     elif method != "simulate" and not found:
-        with or_else_sampled(method, budget, notes, "The unreliability was"):
-            found = work.exactly()
+        with or_else_sampled(method, budget, notes, "The unreliability was") as part:
+            found = replace(work, budget=part).exactly()
     values, ranks = method == "simulate" or not found, importance and "importance" not in found
     if values or ranks:
         found |= work.by_sampling(values, ranks, aim or AIMED_HALF_WIDTH, seed, executor)
@@ -148,8 +149,15 @@ class _Work:
         distinct, which = np.unique(self.failed if values else self.failed[:, -1:], axis=1, return_inverse=True)
         columns, found = which.ravel().tolist(), dict[str, Any]()
         estimate = partial(simulation.estimate, tolerance=tolerance, seed=seed, executor=executor, budget=self.budget)
+        count = distinct.shape[1]
         estimates = [
-            estimate(self.mesh, column, pivots=ranks and at == columns[-1], share_of_budget=1 / distinct.shape[1])
+            estimate(
+                self.mesh,
+                column,
+                pivots=ranks and at == columns[-1],
+                share_of_budget=1 / count,
+                share_of_time=1 / (count - at),
+            )
             for at, column in enumerate(distinct.T)
         ]
         if values:

@@ -39,7 +39,7 @@ def _batches(
     tasks = ((kernel, mesh, arguments, size, kernel_seed(seed, number)) for number in itertools.count(1))
     work, until = 0, budget.seconds_left / 3
     with progress("Sampling", MOST_WORK) as advance:
-        for number, (outcome, more_work) in enumerate(map_in_order(_batch, tasks, executor), 1):
+        for number, (outcome, more_work) in enumerate(map_in_order(_batch, tasks, executor, budget), 1):
             yield outcome, number * size
             work += more_work
             advance(more_work)

@@ -28,6 +28,7 @@ from iotbdd.network.simulation import MOST_WORK
 BATCHES = 50
 DEFAULT_HISTORIES = 1_000_000
 _T_95 = 2.0095752371292397  # Student's t for BATCHES - 1 degrees of freedom
+_LONG_REPAIR = 14.0  # the hazard that one repair in a million outlasts
 
 
 class _Mean:
@@ -44,10 +45,10 @@ class _Mean:
         self.mean = self.mean + step / self.batches
         self.squares = self.squares + step * (values - self.mean)
 
-    def error(self, unseen: float) -> Floats:
-        """`unseen` is how large a value may be that no history has shown."""
+    def error(self, unseen: float, lasting: float = 1.0) -> Floats:
+        """`unseen` is how large a value may be that no history has shown, and one outage fills `lasting` of it."""
         error = _T_95 * np.sqrt(self.squares / (self.batches - 1) / self.batches)
-        return np.where(error > 0, error, unseen)
+        return np.where(error > 0, error + unseen * min(lasting, 1), unseen)
 
 
 def availability(
@@ -102,7 +103,8 @@ def availability(
     }
     logs: list[Tally] = []
     with progress("Simulating", BATCHES) as advance:
-        for tally in map_in_order(run_batch, ((plan, each, seed, batch, limits) for batch in range(BATCHES)), executor):
+        tasks = ((plan, each, seed, batch, limits) for batch in range(BATCHES))
+        for tally in map_in_order(run_batch, tasks, executor, budget):
             tally.kinds[0] = each - tally.kinds[1] - tally.kinds[2]
             for key, sums in (("down", tally.downtime), ("failures", tally.failures), ("kinds", tally.kinds)):
                 means[key].add(sums / each)
@@ -112,13 +114,18 @@ def availability(
             budget.check_time(DOING)
             advance(1)
     unseen, per_time = 3 / (each * BATCHES), bins / horizon
+    lasting = min(_longest_outage(plan) / horizon, 1.0)
     notes = [f"{mesh.why_apart} Such pairs are never available."] if mesh.why_apart else []
-    extras = _listed(plan, network, means["states"].mean, means["states"].error(unseen), budget) if plan.states else {}
+    extras = (
+        _listed(plan, network, means["states"].mean, means["states"].error(unseen, lasting), budget)
+        if plan.states
+        else {}
+    )
     if not plan.log_size:
         notes.append(f"Cut sets are left out for more than {MOST_PAIRS_WITH_SHARES} pairs. Name fewer --terminals.")
     else:
         try:
-            extras["shares"] = cut_shares(mesh, logs, _T_95, budget)
+            extras["shares"] = cut_shares(mesh, logs, _T_95, 3 * lasting * horizon, budget)
         except LimitError:
             notes.append("Cut sets are left out, since there was no time to tell them all apart.")
     return Availability(
@@ -127,22 +134,30 @@ def availability(
         histories=each * BATCHES,
         times=(np.arange(bins) + 0.5) / per_time,
         unavailability=means["down"].mean.clip(0, 1),
-        error=means["down"].error(unseen),
+        error=means["down"].error(unseen, lasting * bins),
         intensity=means["failures"].mean * per_time,
         intensity_error=means["failures"].error(unseen) * per_time,
         mean_unavailability=means["mean_down"].mean.clip(0, 1),
-        mean_error=means["mean_down"].error(unseen),
+        mean_error=means["mean_down"].error(unseen, lasting),
         mean_intensity=means["mean_failures"].mean * per_time,
         mean_intensity_error=means["mean_failures"].error(unseen / bins) * per_time,
         connectivity=means["kinds"].mean.clip(0, 1),
-        connectivity_error=means["kinds"].error(unseen),
+        connectivity_error=means["kinds"].error(unseen, lasting * bins),
         mean_connectivity=means["mean_kinds"].mean.clip(0, 1),
-        mean_connectivity_error=means["mean_kinds"].error(unseen),
+        mean_connectivity_error=means["mean_kinds"].error(unseen, lasting),
         time_unit=network.time_unit,
         name=network.name,
         notes=tuple(notes),
         **extras,
     )
+
+
+def _longest_outage(plan: Plan) -> float:
+    """How long an element that has failed can plausibly stay down."""
+    repairs = {
+        repair for failure, repair in plan.law_numbers.tolist() if failure >= 0 and plan.laws[failure].cdf(plan.horizon)
+    }
+    return max((math.inf if law < 0 else float(plan.laws[law].time_at(_LONG_REPAIR)) for law in repairs), default=0.0)
 
 
 def _listed(plan: Plan, network: Network, chances: Floats, errors: Floats, budget: Budget) -> dict[str, Any]:

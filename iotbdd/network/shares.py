@@ -82,8 +82,13 @@ class _Cuts:
                 yield chosen
 
 
-def cut_shares(mesh: Mesh, tallies: Sequence[Tally], t_value: float, budget: Budget) -> tuple[tuple[Share, ...], ...]:
-    """For each pair, the cut sets that were seen down, largest share first."""
+def cut_shares(
+    mesh: Mesh, tallies: Sequence[Tally], t_value: float, unseen: float, budget: Budget
+) -> tuple[tuple[Share, ...], ...]:
+    """For each pair, the cut sets that were seen down, largest share first.
+
+    `unseen` is the time down that all the histories together could have missed.
+    """
     pairs = mesh.pairs
     # Too many states are thinned at random, and those that stay count for more.
     times: dict[int, dict[int, float]] = {}
@@ -105,14 +110,16 @@ def cut_shares(mesh: Mesh, tallies: Sequence[Tally], t_value: float, budget: Bud
                 row = down_for.setdefault(cut, [0.0] * len(tallies))
                 for batch, time in by_batch.items():
                     row[batch] += time
-        found.append(_normalised(mesh, down_for, t_value) if down_for else ())
+        found.append(_normalised(mesh, down_for, t_value, unseen) if down_for else ())
     return tuple(found)
 
 
-def _normalised(mesh: Mesh, down_for: dict[int, list[float]], t_value: float) -> tuple[Share, ...]:
+def _normalised(mesh: Mesh, down_for: dict[int, list[float]], t_value: float, unseen: float) -> tuple[Share, ...]:
     times = np.array(list(down_for.values()))
+    missed = unseen / (times.sum() + unseen)
     times /= times.sum()
     shares, batches = times.sum(axis=1), times.shape[1]
     errors = t_value * np.sqrt(batches) * (times - np.outer(shares, times.sum(axis=0))).std(axis=1, ddof=1)
+    errors = np.minimum(errors + missed, 1)
     names = [tuple(mesh.names[bit.bit_length() - 1] for bit in _members(cut)) for cut in down_for]
     return tuple(sorted(map(Share, names, shares.tolist(), errors.tolist()), key=lambda cut: (-cut.share, cut.events)))

@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 from iotbdd.core.laws import Floats
 from iotbdd.core.limits import Budget
 from iotbdd.core.progress import progress
-from iotbdd.core.sampling import Z_95, generator, map_in_order
+from iotbdd.core.sampling import Z_95, generator, map_in_order, part_of
 from iotbdd.network import _sampling
 from iotbdd.network._graph import Graph
 from iotbdd.network.mesh import Mesh
@@ -34,6 +34,8 @@ _FEWEST_SIGHTINGS = 2_000
 _ROUND_WORK = 3_000_000
 _MOST_CUTS = 5_000
 _TINY = 1e-305
+_SHARE_TO_SAMPLE = 0.8  # of the time left; the rest is for a last batch on a busy machine
+_SHARE_TO_PLAN = 0.5  # of that
 
 
 def kernel_seed(seed: int, *stream: int) -> int:
@@ -92,7 +94,6 @@ def _known_cuts(
     sightings: Counter[tuple[int, ...]] = Counter()
     chances, unseen = failed.tolist(), 0.0
     for turn in range(_ROUNDS):
-        budget.check_time(DOING)
         for number, tilt in enumerate(tilts):
             sightings.update(_sampling.find_cuts(graph, tilt, _ROUND_WORK, 3000, kernel_seed(seed, 1, turn, number)))
         cuts |= {cut: math.prod(chances[at] for at in cut) for cut in sightings if cut not in cuts}
@@ -100,6 +101,8 @@ def _known_cuts(
         once, twice = (math.fsum(cuts[cut] for cut, seen in sightings.items() if seen == times) for times in (1, 2))
         unseen, total = once * max(1, once / (2 * twice + once / 100)) if once else 0.0, math.fsum(cuts.values())
         if (unseen <= 1e-4 * total and sightings.total() >= _FEWEST_SIGHTINGS) or total > 1:
+            break
+        if budget.seconds_left <= 0:  # the estimate is unbiased with fewer cuts too
             break
     likely = sorted(cuts, key=lambda cut: (-cuts[cut], cut))
     room = max(_MOST_CUTS, graph.elements)
@@ -161,23 +164,26 @@ def estimate(
     executor: Executor | None,
     budget: Budget,
     share_of_budget: float = 1.0,
+    share_of_time: float = 1.0,
 ) -> Estimate:
-    """Sample until the half-width is within the tolerance, or this call's share of the work or of the time is spent."""
+    """Sample until the half-width is within the tolerance, or its share of the work or of the time left is spent."""
     failed, graph, nothing = np.ascontiguousarray(failed), Graph(mesh), np.zeros(len(failed))
     at_worst, at_best = graph.are_connected(np.array([failed > 0, failed == 1], dtype=np.uint8))
     if at_worst or not at_best:
-        return Estimate(float(not at_best), 0.0, nothing, nothing)
-    until = budget.seconds_left - 0.9 * share_of_budget * budget.seconds
-    plan = make_plan(graph, failed, seed, budget)
+        # Mending an element that is sure to be down might join the terminals.
+        return Estimate(float(not at_best), 0.0, nothing, nothing if at_best else 1.0 * (failed == 1))
+    budget.check_time(DOING)
+    own = part_of(budget, _SHARE_TO_SAMPLE * share_of_time)
+    plan = make_plan(graph, failed, seed, part_of(own, _SHARE_TO_PLAN))
     if plan.known <= _TINY:
-        return Estimate(0.0, 1e-300, nothing, nothing)
+        return Estimate(0.0, 1e-300, nothing, nothing + 1e-300)
     trial_work = _batch((mesh, plan, 20, seed, 0, pivots))[1]
     size = 10 * int(np.clip(2 * BATCH_WORK / trial_work, 2, 5000))
     tasks = ((mesh, plan, size, seed, number, pivots) for number in itertools.count(1))
     shares = np.array([share for share in plan.shares if share])[:, None]
     sums, samples, work = np.zeros((len(shares), 2, len(failed) + 2)), 0, 0
     with progress("Sampling", MOST_WORK * share_of_budget) as advance:
-        for more, more_work in map_in_order(_batch, tasks, executor):
+        for more, more_work in map_in_order(_batch, tasks, executor, budget):
             sums, samples, work = sums + more, samples + size, work + more_work
             advance(more_work)
             means = sums[:, 0].sum(axis=0) / samples
@@ -188,6 +194,6 @@ def estimate(
             errors[-1] += min(max(plan.missed - values[-2], 0), 3 / (plan.shares[0] * samples))
             # A small reliability deserves digits too, though fewer.
             close = errors[-1] <= tolerance * min(values[-1], 5 * (1 - values[-1]))
-            if close or work > MOST_WORK * share_of_budget or budget.seconds_left < until:
+            if close or work > MOST_WORK * share_of_budget or own.seconds_left <= 0:
                 break
     return Estimate(min(float(values[-1]), 1.0), float(errors[-1]), values[:-2], errors[:-2])

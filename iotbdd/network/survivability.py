@@ -59,9 +59,9 @@ def survivability(
     notes: list[str] = []
     fields: dict[str, Any] = {}
     if method != "simulate":
-        with or_else_sampled(method, budget, notes, "The pairs were"):
+        with or_else_sampled(method, budget, notes, "The pairs were") as part:
             solved = pairs.compile_pairs(
-                mesh, events if importance else fallible(failed), budget, columns=1 if method == "auto" else None
+                mesh, events if importance else fallible(failed), part, columns=1 if method == "auto" else None
             )
             apart, joined = (values[:, 0] for values in solved.apart(failed, working))
             if importance:

@@ -8,7 +8,7 @@ from scipy import stats
 import iotbdd
 from iotbdd import Erlang, Exponential, InputError, Law, Lognormal, Probability, Weibull
 from iotbdd.core.laws import as_law, probabilities
-from iotbdd.core.quadrature import mean_lifetime
+from iotbdd.core.lifetime import mean_lifetime
 
 TWINS = [
     (Erlang(0.01, 3), stats.gamma(3, scale=100)),

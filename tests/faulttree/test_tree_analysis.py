@@ -116,11 +116,11 @@ def test_uncertain_rates_have_the_closed_form_and_follow_the_seed():
     laws = {"a": {"rate": 2e-4}, "b": {"probability": 0.5}}
     tree = single("and", laws, uncertainty={"a": rate})
     spread = analyze_tree(tree, 1000, uncertainty=True).uncertainty
-    assert abs(spread.mean - 0.5 * (1 - 1.1**-2)) < 1.5 * spread.error < 0.03 * spread.mean
+    assert abs(spread.mean - 0.5 * (1 - 1.1**-2)) < spread.error < 1e-9 * spread.mean
     assert spread.quantile(0.95) == close(-0.5 * math.expm1(-1000 * rate.ppf(0.95)), 0.03)
     with ThreadPoolExecutor(2) as pool:
-        assert analyze_tree(tree, 1000, uncertainty=True, executor=pool).uncertainty.mean == spread.mean
-    assert analyze_tree(tree, 1000, uncertainty=True, seed=1).uncertainty.mean != spread.mean
+        assert analyze_tree(tree, 1000, uncertainty=True, executor=pool).uncertainty.deviation == spread.deviation
+    assert analyze_tree(tree, 1000, uncertainty=True, seed=1).uncertainty.deviation != spread.deviation
     both = single("and", laws, uncertainty={"a": rate, "b": stats.uniform(0, 1)})
     only_b = analyze_tree(both.with_laws({"a": {"probability": 1}}), samples=4000).uncertainty
     assert (len(only_b.samples), only_b.mean, only_b.deviation) == close((4000, 0.5, 12**-0.5), 0.03)

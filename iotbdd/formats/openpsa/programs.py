@@ -106,11 +106,44 @@ class Deviates:
     steps: tuple[Step, ...]
     events: Mapping[str, int]
 
-    def sample(self, rng: np.random.Generator, count: int, time: float) -> dict[str, tuple[Floats, Floats]]:
-        results = run(self.steps, np.float64(time), rng, count)
-        drawn = {}
+    def _groups(self) -> list[Deviates]:
+        """The same draws, in parts that share no deviate."""
+        from scipy.cluster.hierarchy import DisjointSet
+
+        linked = DisjointSet()
+        for index, step in enumerate(self.steps):
+            drawn = [argument for argument in step.arguments if argument in linked]
+            if drawn or (step.tag in OPERATIONS and OPERATIONS[step.tag].draw):
+                linked.add(index)
+                for argument in drawn:
+                    linked.merge(index, argument)
+        groups: dict[int, dict[str, int]] = {}
         for event, index in self.events.items():
-            failed, working = (np.broadcast_to(tail, count) for tail in results[index])
+            groups.setdefault(linked[index], {})[event] = index
+        return [self._only(events) for events in groups.values()]
+
+    def _only(self, events: Mapping[str, int]) -> Deviates:
+        needed, waiting = set(), list(events.values())
+        while waiting:
+            if (index := waiting.pop()) not in needed:
+                needed.add(index)
+                waiting += self.steps[index].arguments
+        moved = {old: new for new, old in enumerate(sorted(needed))}
+        steps = (
+            self.steps[old]._replace(arguments=tuple(moved[at] for at in self.steps[old].arguments)) for old in moved
+        )
+        return Deviates(tuple(steps), {event: moved[index] for event, index in events.items()})
+
+    def _chances(self, rng: np.random.Generator, count: int, time: float) -> dict[str, tuple[Floats, Floats]]:
+        results = run(self.steps, np.float64(time), rng, count)
+        return {
+            event: (np.broadcast_to(results[index][0], count), np.broadcast_to(results[index][1], count))
+            for event, index in self.events.items()
+        }
+
+    def sample(self, rng: np.random.Generator, count: int, time: float) -> dict[str, tuple[Floats, Floats]]:
+        drawn = {}
+        for event, (failed, working) in self._chances(rng, count, time).items():
             if np.isnan(failed).any():
                 raise InputError(
                     f"some draws leave the expression of {quoted(event)} with no value. Narrow its deviates."

@@ -10,6 +10,7 @@ import numpy as np
 from iotbdd.core import quantities
 from iotbdd.core.errors import InputError, quoted, warn
 from iotbdd.core.laws import ALWAYS, NEVER, Floats, Law, probabilities
+from iotbdd.core.lifetime import caveats
 from iotbdd.core.limits import Budget, Limits, most_states
 from iotbdd.core.progress import progress
 from iotbdd.core.quantities import Times
@@ -58,9 +59,10 @@ def analyze_dynamic(
     solver.warn(model)
     failed, error = model.curve(at)[0]
     mean, mean_error = model.mean_life() if mttf else (None, None)
+    notes = caveats(mean, mean_error)
     return Analysis(
         method="markov",
-        exact=True,
+        exact=not notes,
         times=at,
         unreliability=failed,
         error=error,
@@ -69,6 +71,7 @@ def analyze_dynamic(
         importance=_importance(solver, model, at[-1:], float(failed[-1])) if importance else None,
         mttf=mean,
         mttf_error=mean_error,
+        notes=notes,
     )
 
 

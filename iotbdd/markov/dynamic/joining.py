@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import copy
 import sys
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from iotbdd.core.laws import Exponential, Floats, probabilities
+from iotbdd.core.lifetime import mean_lifetime
 from iotbdd.core.limits import Budget
+from iotbdd.core.tails import with_far_tails
 from iotbdd.faulttree.circuit import Circuit
 from iotbdd.faulttree.compiler import compile_modules, plan
 from iotbdd.markov.dynamic.chains import ModuleChain
@@ -99,12 +102,11 @@ class Joined:
             built = self.parts[0][1].built
             mean = mean_time_to(built.chain, built.outcomes[built.outcome_of, 0] == 1, self.budget)
             return mean, 1e-12 * mean if np.isfinite(mean) else 0.0
-        from iotbdd.core.quadrature import mean_lifetime
-
-        scales = list(self.events.values())
+        scales, lasting = with_far_tails(self.events.values()), copy.copy(self)
+        lasting.events = dict(zip(self.events, scales, strict=True))
         for _, solved in self.parts:
             if len(rates := solved.built.chain.exit_rates[solved.built.chain.exit_rates > 0]):
                 # A path has a jump for each phase at most, so it is over sooner than the slower law's lifetime.
                 jumps = int(solved.encoded.nodes[solved.encoded.numbers[:, 0] > 0, 1].sum())
                 scales += (Exponential(rates.max()), Exponential(rates.min() / max(1, jumps / 20)))
-        return mean_lifetime(lambda times: self.curve(times)[1], scales)
+        return mean_lifetime(lambda times: lasting.curve(times)[1], scales)
