@@ -137,6 +137,7 @@ class CompiledSystem:
             mean, error = engine.mean_lifetime(system, request)
             return mean, error, ()
 
+        races = any(device.propagated for device in system.devices.values())
         laws = with_far_tails(system.events.values())
         lasting = system.with_laws(
             {e: new for (e, old), new in zip(system.events.items(), laws, strict=True) if new != old}
@@ -145,8 +146,8 @@ class CompiledSystem:
         def survival(times: Floats) -> tuple[Floats, Floats]:
             outcome = engine.evaluate(lasting, times, request)
             advance(len(times))
-            if method == "bdd":  # both tails keep their digits
-                return outcome.reliability, (2e-14 + 3e-16 * len(laws)) * outcome.reliability
+            if method != "sweep" and not races:  # sums of products, so the reliability keeps its digits too
+                return outcome.reliability, (1e-13 + 3e-16 * len(laws)) * outcome.reliability
             return outcome.reliability, np.minimum(outcome.error, outcome.reliability)
 
         tolerance = max(request.tolerance or 0, 1e-8)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from iotbdd.core.laws import Distribution, Floats, Law
+from iotbdd.core.laws import Distribution, Erlang, Exponential, Floats, Law, Lognormal, Weibull
 
 LAST_TIME = 1e306
 LAST_HAZARD = 700.0  # exp(−H) is about to underflow
@@ -92,9 +92,10 @@ def _with_far_tail(law: Law) -> Law:
 
 def last_times(law: Law) -> tuple[float, float]:
     """The last time at which the law's tail can be computed, and the first by which it has all but surely ended."""
-    end = min(float(law.time_at(LAST_HAZARD)), LAST_TIME)
-    if abs(law.cumulative_hazard(end) - LAST_HAZARD) < 1:
-        return end, end
+    if isinstance(law, Exponential | Weibull | Lognormal | Erlang):  # other quantiles fail so far out
+        end = min(float(law.time_at(LAST_HAZARD)), LAST_TIME)
+        if abs(law.cumulative_hazard(end) - LAST_HAZARD) < 1:
+            return end, end
     times = np.append(0, np.geomspace(1e-306, LAST_TIME, 256))
     for _ in range(9):  # down to neighbouring floats
         over = ~(law.cumulative_hazard(times) < LAST_HAZARD)
@@ -102,4 +103,4 @@ def last_times(law: Law) -> tuple[float, float]:
             return (0.0, 0.0) if over[0] else (LAST_TIME, LAST_TIME)
         last, end = times[over.argmax() - 1 :][:2].tolist()
         times = np.linspace(last, end, 256)
-    return last, end
+    return (end, end) if law.cumulative_hazard(end) < LAST_HAZARD + 1 else (last, end)

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 import sys
+import warnings
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
@@ -129,7 +130,8 @@ def expectation(
         probe = Scores(np.zeros((1, 1)))
         events = [event for event in group._chances(probe, 1, time) if event in rows]
         if len(events) == 1 and probe.used == 1:
-            means, errors = _own_mean(group, events[0], time).T
+            with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # scipy's, on far quantiles
+                means, errors = _own_mean(group, events[0], time).T
             point[:, rows[events[0]]] = means
             relative += float((errors / np.maximum(means, 1e-300)).max())
             absolute += float(errors.sum())

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping
 from typing import Any, Protocol
 
@@ -48,8 +47,10 @@ class Scores:
 
         scores = self.normal(0, 1, 0)
         tail = ndtr(-abs(scores))
-        with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        try:
             values = np.where(scores < 0, distribution.ppf(tail, *parameters), distribution.isf(tail, *parameters))
+        except (OverflowError, RuntimeError, ValueError):  # from its searches for a root
+            values = np.full(len(scores), np.nan)
         return np.where(np.isfinite(values), values, np.nan)
 
 

@@ -33,7 +33,15 @@ def test_a_scheduler_with_no_workers(command, tmp_path):
     iotbdd.save(PAIR, tmp_path / "pair.yaml")
     options = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
     with distributed.LocalCluster(n_workers=0, **options) as cluster:
-        flags = ("--method", "simulate", "--time-limit", 0.5, "--scheduler", cluster.scheduler_address)
+        flags = (
+            "--all-terminals",
+            "--method",
+            "simulate",
+            "--time-limit",
+            0.5,
+            "--scheduler",
+            cluster.scheduler_address,
+        )
         outcome = command("network", tmp_path / "pair.yaml", *flags)
     assert outcome.status == 3 and "time limit of 0.5 s" in outcome.err
 
