@@ -97,10 +97,10 @@ def last_times(law: Law) -> tuple[float, float]:
         if abs(law.cumulative_hazard(end) - LAST_HAZARD) < 1:
             return end, end
     times = np.append(0, np.geomspace(1e-306, LAST_TIME, 256))
-    for _ in range(9):  # down to neighbouring floats
+    for _ in range(16):  # down to neighbouring floats
         over = ~(law.cumulative_hazard(times) < LAST_HAZARD)
         if over[0] or not over.any():
             return (0.0, 0.0) if over[0] else (LAST_TIME, LAST_TIME)
         last, end = times[over.argmax() - 1 :][:2].tolist()
-        times = np.linspace(last, end, 256)
+        times = np.linspace(last, end, 17)
     return (end, end) if law.cumulative_hazard(end) < LAST_HAZARD + 1 else (last, end)

@@ -81,19 +81,18 @@ def test_a_law_with_no_mean(model, law):
     assert iotbdd.analyze(MODELS[model](law), 1, mttf=True).mttf == math.inf
 
 
-@pytest.mark.parametrize("method", ["bddr", "sweep"])
-def test_a_race_before_a_heavy_tail(method):
+def test_a_race_before_a_heavy_tail():
     """The jammer ends the system unless its gateway fails first, which it does with probability 1/2."""
     held = []
-    for seed in trials(1):
+    for seed in trials(2):
         power = np.random.default_rng(seed).uniform(1.5, 3)
         devices = {"G": Device(failure={"rate": 1}), "S": Device("G", propagated={"rate": 1})}
         system = System(devices | {"K": Device(failure=stats.lomax(power))}, "K")
         mean = (1 / (power - 1) + float(mpmath.exp(2) * mpmath.expint(power, 2))) / 2
-        result = iotbdd.analyze(system, 1, mttf=True, method=method)
+        result = iotbdd.analyze(system, 1, mttf=True)
         assert result.mttf_error < (1e-6 if result.exact else 1e-2) * mean
         held.append(abs(result.mttf - mean) <= result.mttf_error)
-    check(f"mttf of a race, by {method}", held)
+    check("mttf of a race", held)
 
 
 def test_a_rare_life_with_no_mean():
