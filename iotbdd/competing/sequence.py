@@ -83,7 +83,8 @@ def _on_panels(laws: Sequence[Law], times: Floats, integrals: Callable[[Floats],
     for _ in range(_MOST_GRIDS):
         edges = other_edges(edges, laws, times)
         coarser, values = values, on(edges)
-        gap = float((np.abs(values - coarser) / (values + 1e-300)).max())
+        # Just after a law begins, the rounding of the time alone spoils a value, so the largest sets a floor.
+        gap = float((np.abs(values - coarser) / (values + 1e-3 * values.max() + 1e-300)).max())
         if gap <= _AGREEMENT:
             return values
     warn(

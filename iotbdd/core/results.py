@@ -247,7 +247,7 @@ def verdict(result: Any) -> str:
             return f"between about {ends} (an estimate from ever finer grids, by {result.method})."
         return f"between {ends} (bounds, by {result.method})."
     chance = in_words(result.unreliability[-1])
-    if result.exact:
+    if result.method != "simulate":  # even if something else in the result is not exact, which a note then says
         return f"{chance}. Exact, by {result.method}."
     return f"about {chance}. An estimate, ± {result.error[-1]:.2g} at 95 % confidence, by {result.method}."
 

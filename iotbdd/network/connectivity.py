@@ -175,5 +175,5 @@ class _Work:
             birnbaum = np.divide(last.critical, failed, out=np.zeros(len(failed)), where=failed > 0)
             error = np.divide(last.critical_error, failed, out=np.ones(len(failed)), where=failed > 0)
             measures = np.minimum([birnbaum, error], 1)
-            found["importance"] = sampled_importance(self.mesh, self.events, failed, last.value, *measures)
+            found["importance"] = sampled_importance(self.mesh, self.events, failed, last.value, last.error, *measures)
         return found

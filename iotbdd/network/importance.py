@@ -7,17 +7,26 @@ from collections.abc import Sequence
 import numpy as np
 
 from iotbdd.core.laws import Floats
-from iotbdd.core.results import Importance, importance_from
+from iotbdd.core.results import Importance, SampledErrors, importance_from
 from iotbdd.network.mesh import Mesh
 
 
 def sampled_importance(
-    mesh: Mesh, events: Sequence[int], failed: Floats, unreliability: float, birnbaum: Floats, error: Floats
+    mesh: Mesh,
+    events: Sequence[int],
+    failed: Floats,
+    unreliability: float,
+    unreliability_error: float,
+    birnbaum: Floats,
+    error: Floats,
 ) -> Importance:
     gain = np.minimum(failed * birnbaum, unreliability)[events]
     removed, birnbaum, names = unreliability - gain, birnbaum[events], [mesh.names[event] for event in events]
-    extras = {"birnbaum": birnbaum, "gain": gain, "birnbaum_error": error[events]}
-    return importance_from(names, failed[events], unreliability, np.minimum(removed + birnbaum, 1), removed, **extras)
+    errors = SampledErrors(error[events], (failed * error)[events], unreliability_error)
+    forced = np.minimum(removed + birnbaum, 1)
+    return importance_from(
+        names, failed[events], unreliability, forced, removed, birnbaum=birnbaum, gain=gain, errors=errors
+    )
 
 
 def exact_importance(

@@ -73,7 +73,7 @@ def survivability(
         joined, fields = 1 - apart, {"method": "simulate", "error": error, "mean_error": mean_error}
         if importance:
             found = pair_simulation.estimate_birnbaum(mesh, failed[:, 0], events, seed, executor, budget)
-            fields["importance"] = sampled_importance(mesh, events, failed[:, 0], apart.mean(), *found)
+            fields["importance"] = sampled_importance(mesh, events, failed[:, 0], apart.mean(), mean_error, *found)
     if mesh.why_apart:
         notes.append(f"{mesh.why_apart} Such pairs count as 0.")
     return Survivability(

@@ -107,6 +107,8 @@ def _method(result: Result) -> str:
         )
     elif getattr(result, "lower", None) is not None:
         said.append("The result is not exact: the truth lies between its lower and upper bounds.")
+    elif method not in ("simulate", None):
+        said.append("The method is exact, except as the assumptions say.")
     else:
         said.append("The result is an estimate" + (f", within ± {largest:.2g} at 95 % confidence." if largest else "."))
     return " ".join(said)

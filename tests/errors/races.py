@@ -86,13 +86,18 @@ def race(seed, kinds, *, rare=False):
         devices |= {"B": Device(failure=b), "A": Device("B", a)}
     causes = {"power": CommonCause(["A"], b)} if shape == "cause" else {}
 
-    def escapes(time):
+    def escapes(log_time):  # in the logarithm, a density that is infinite at 0 is smooth
+        time = np.exp(log_time)
         first, second = twin_a.sf(time), twin_b.sf(time)
-        return twin.pdf(time) * {"one": first, "parallel": first + second - first * second}.get(shape, first * second)
+        return (
+            time
+            * twin.pdf(time)
+            * {"one": first, "parallel": first + second - first * second}.get(shape, first * second)
+        )
 
     for each in (twin, twin_a, twin_b):
         cuts += each.isf([1 - 1e-9, 0.99, 0.5, 1e-3, 1e-9, 1e-30]).tolist() if hasattr(each, "isf") else []
-    edges = np.unique(np.clip([*cuts, *cuts_a, *cuts_b, *np.linspace(0, TIME, 5), 1e-3, 1], 0, TIME))
+    edges = np.log(np.unique(np.clip([*cuts, *cuts_a, *cuts_b, *np.linspace(0, TIME, 5), 1e-3, 1], 1e-30, TIME)))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         parts = [quad(escapes, *ends, epsabs=0, epsrel=1e-12, limit=60) for ends in itertools.pairwise(edges)]

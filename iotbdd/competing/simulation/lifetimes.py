@@ -27,7 +27,9 @@ def sampled_mean_lifetime(plan: Plan, system: System, work: float, request: Requ
     """The mean and its 95 % half-width. The plan must sample every device."""
     tolerance = request.tolerance or AIMED_HALF_WIDTH
     most = max(LEAST_BATCHES, int(work / (3 * plan.mesh_work * plan.rows)))
-    batches = map_in_order(partial(_lifetimes, plan, system, request.seed), range(most), request.executor)
+    batches = map_in_order(
+        partial(_lifetimes, plan, system, request.seed), range(most), request.executor, request.budget
+    )
     mean, next_look = NO_SAMPLES, LEAST_BATCHES
     with progress("Lifetimes", most) as advance:
         for done, batch in enumerate(batches, 1):
@@ -91,20 +93,19 @@ def _by_connections(plan: Plan, system: System, times: Floats) -> Floats:
     lasts = dict(zip(plan.clocks, probabilities([clock.law(system) for clock in plan.clocks], times)[1], strict=True))
     always = np.ones(len(times))
 
-    def is_up(name: str) -> Floats:
-        clocks = [Clock(role, name) for role in ("failure", "contained")]
-        clocks += [Clock("cause", cause) for cause in wiring.causes_of.get(name, ())]
-        up = np.prod([always, *(lasts[clock] for clock in clocks if clock in lasts)], axis=0)
-        # Whether it escapes or not, a propagated failure leaves the device down or the system failed.
-        propagated = devices[name].propagated
-        return up if propagated is None else np.minimum(up, propagated.sf(times))
+    def is_available(name: str, connected: Floats) -> Floats:
+        """Only the device's own failure is independent of its connection."""
+        others = [lasts[Clock("cause", cause)] for cause in wiring.causes_of.get(name, ())]
+        if (propagated := devices[name].propagated) is not None:  # it leaves the device down, or the system failed
+            others.append(propagated.sf(times))
+        return lasts.get(Clock("failure", name), always) * np.min([connected, *others], axis=0)
 
     available: dict[str, Floats] = {}
     for group in [*wiring.loops, *((name,) for name in plan.watched if name not in wiring.gateways)]:
         ways = [available[g] for name in group for g in devices[name].via if g in available]
         is_root = any(not devices[name].via for name in group)
         connected = always if is_root else np.minimum(np.sum(ways, axis=0), 1.0)
-        available |= {name: np.minimum(is_up(name), connected) for name in group}
+        available |= {name: is_available(name, connected) for name in group}
     holds = [available[name] for name in plan.watched]
     for inputs, fatal in zip(plan.votes, plan.fatal.tolist(), strict=True):
         # A vote holds only if one of any `fatal` of its inputs does, so also one of the least likely.

@@ -73,7 +73,9 @@ def _estimate(sampler: Sampler, tolerance: float, work: float, request: Request)
     most = max(LEAST_BATCHES, int(work / ((scenario.work + sampler.proposal.work) * scenario.plan.rows)))
     mean = NO_SAMPLES
     with progress("Samples", most) as advance:
-        for done, batch in enumerate(map_in_order(sampler, range(OVERTIME * most), request.executor), 1):
+        for done, batch in enumerate(
+            map_in_order(sampler, range(OVERTIME * most), request.executor, request.budget), 1
+        ):
             request.budget.check_time("the simulation")
             mean += batch
             parts = sampler.baseline + mean.value[:2]
