@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 
 import iotbdd
+import iotbdd
 from iotbdd import Erlang, Exponential, InputError, Law, Lognormal, Probability, Weibull
 from iotbdd.core.laws import as_law, probabilities
 from iotbdd.core.lifetime import mean_lifetime
@@ -67,3 +68,39 @@ def test_a_law_of_ones_own():
     assert own.unreliability == pytest.approx(known.unreliability, rel=1e-10, abs=0)
     with pytest.raises(InputError, match="frozen"):
         as_law(dataclasses.dataclass(Ramp)())
+
+
+@pytest.mark.parametrize("unit", ["d", "y", "min"])
+@pytest.mark.parametrize("spec", [{"mttf": "5y"}, {"weibull": {"scale": "5 years", "shape": 1}}, {"fit": 1e9 / 43_800}])
+def test_a_unit_means_the_same_in_every_model(spec, unit):
+    device, cause = iotbdd.Device(failure=spec), iotbdd.CommonCause(["a"], spec)
+    models = [
+        iotbdd.System({"a": device}, "a", time_unit=unit),
+        iotbdd.System({"a": device}, "a").replace(time_unit=unit),
+        iotbdd.System({"a": iotbdd.Device()}, "a", common_causes={"c": cause}, time_unit=unit),
+        iotbdd.FaultTree({"top": iotbdd.Gate("or", ["a"])}, {"a": device.failure}, time_unit=unit),
+        iotbdd.Network([iotbdd.Link("a", "b", spec)], time_unit=unit),
+    ]
+    for model in models:
+        assert iotbdd.analyze(model, "1y").unreliability[0] == pytest.approx(-np.expm1(-0.2), rel=1e-12, abs=0)
+
+
+def test_a_replaced_probability_has_its_own_complement():
+    assert dataclasses.replace(iotbdd.Probability.of_working("0.9"), failed=0.5).sf(1) == 0.5
+
+
+def test_a_rate_in_per_cent_points_to_afr():
+    with pytest.warns(iotbdd.IotbddWarning, match="afr: 2%"):
+        assert as_law({"rate": "2%"}).rate == 0.02
+    assert as_law({"afr": "2%"}, "d").cdf(365) == pytest.approx(0.02, rel=1e-14, abs=0)
+
+
+def test_an_erlang_law_is_saved(tmp_path):
+    iotbdd.save(iotbdd.System({"a": iotbdd.Device(failure=iotbdd.Erlang(1e-3, 2))}, "a"), tmp_path / "a.yaml")
+    assert iotbdd.load(tmp_path / "a.yaml").events["a"] == iotbdd.Erlang(1e-3, 2)
+
+
+def test_a_part_of_a_model_is_no_model():
+    for part in (iotbdd.Device(), iotbdd.Gate("or", ["a"]), iotbdd.Link("a", "b")):
+        with pytest.raises(iotbdd.InputError, match="expected a model"):
+            iotbdd.analyze(part)
