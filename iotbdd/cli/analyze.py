@@ -12,6 +12,7 @@ from iotbdd.formats.text import in_file
 
 def add_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("files", nargs="+", metavar="FILE", help="a system (.yaml, .json) or a tree (.xml, .dft)")
+    shared.add_encoding(parser)
     shared.add_time(parser)
     parser.add_argument("--importance", action="store_true", help="rank every event, at the last time")
     parser.add_argument("--mttf", action="store_true", help="also the mean time to failure")
@@ -41,7 +42,7 @@ def run(options: argparse.Namespace) -> None:
 
     output.check_outputs(options)
     times, limits = shared.times_of(options), shared.limits_of(options)
-    model = load(*options.files, top=options.top)
+    model = load(*options.files, top=options.top, encoding=options.encoding)
     names = ("importance", "mttf", "states", "tolerance", "max_states")
     asked: dict[str, Any] = {name: value for name in names if (value := getattr(options, name))}
     if options.report:

@@ -6,9 +6,10 @@ import argparse
 from typing import TYPE_CHECKING, Any
 
 from iotbdd.cli.output import add_output, assignments, check_outputs, check_targets, show
-from iotbdd.cli.shared import add_limits, add_time, limits_of, times_of
+from iotbdd.cli.shared import add_encoding, add_limits, add_time, limits_of, times_of
 from iotbdd.core.errors import InputError, IotbddError
 from iotbdd.core.limits import Budget, Limits
+from iotbdd.core.names import composed
 from iotbdd.core.quantities import split_times
 
 if TYPE_CHECKING:
@@ -19,9 +20,10 @@ _FEW_STATES = 20_000
 
 def add_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE", help="an automaton, or a majority, maintenance or behaviour file")
+    add_encoding(parser)
     add_time(parser, "1y, or an algorithm's fixed deadline")
     parser.add_argument(
-        "--set", action="append", metavar="NAME=VALUE", help="change a parameter or a builder's setting"
+        "--set", action="append", type=composed, metavar="NAME=VALUE", help="change a parameter or a builder's setting"
     )
     parser.add_argument("--masks", action="store_true", help="list the minimal ways to an accident")
     parser.add_argument("--steady-state", action="store_true", help="give the long-run value of each measure")
@@ -30,11 +32,15 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--max-states", metavar="N", help="refuse a larger automaton (default: 5000000)")
     group = parser.add_argument_group("synthesis")
     group.add_argument("--synthesize", action="store_true", help="run the file's synthesis section")
-    group.add_argument("--vary", action="append", metavar="NAME=VALUES", help="try 1,2,5 or 1..5, or search 100:5000")
-    group.add_argument("--require", action="append", metavar="CONDITION", help="such as 'accident <= 1e-3'")
+    group.add_argument(
+        "--vary", action="append", type=composed, metavar="NAME=VALUES", help="try 1,2,5 or 1..5, or search 100:5000"
+    )
+    group.add_argument(
+        "--require", action="append", type=composed, metavar="CONDITION", help="such as 'accident <= 1e-3'"
+    )
     objective = group.add_mutually_exclusive_group()
-    objective.add_argument("--minimize", metavar="EXPRESSION", help="such as peak_frequency")
-    objective.add_argument("--maximize", metavar="EXPRESSION", help="such as period")
+    objective.add_argument("--minimize", type=composed, metavar="EXPRESSION", help="such as peak_frequency")
+    objective.add_argument("--maximize", type=composed, metavar="EXPRESSION", help="such as period")
     add_limits(parser)
     add_output(parser)
 
@@ -47,7 +53,7 @@ def run(options: argparse.Namespace) -> None:
     check_outputs(options)
     exports = [options.fault_tree, *(prism_paths(options.prism) if options.prism else ())]
     check_targets(exports, [options.file, options.report, options.plot, options.csv], options.force)
-    model = load(options.file)
+    model = load(options.file, encoding=options.encoding)
     if not isinstance(model, Automaton):
         message = (
             f"this file holds a {type(model).__name__}, not an automaton. Use 'iotbdd analyze' or 'iotbdd network'."

@@ -29,6 +29,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "file", metavar="FILE", help="a network (.yaml, .json) or a graph (.graphml, .gml, .csv, .json)"
     )
+    shared.add_encoding(parser)
     ends = parser.add_mutually_exclusive_group()
     ends.add_argument(
         "--terminals", nargs="+", action="extend", metavar="NODE", help="the nodes to join, or to pair up"
@@ -106,7 +107,7 @@ def run(options: argparse.Namespace) -> None:
     keywords = _keywords(question, options)
     if times and len(times) > 1 and question in ("survivability", "repair"):
         raise InputError(f"--{question} takes one time. Give only the last.")
-    network = _adjusted(read_network(options.file), options)
+    network = _adjusted(read_network(options.file, options.encoding), options)
     keywords["terminals"] = network.nodes if options.all_terminals else options.terminals
     if options.report and "importance" in _FLAGS[question] and len(network.links) <= _MOST_LINKS_RANKED_UNASKED:
         keywords["importance"] = True

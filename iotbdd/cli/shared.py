@@ -17,6 +17,10 @@ if TYPE_CHECKING:
 _MOST_JOBS = 256
 
 
+def add_encoding(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--encoding", metavar="NAME", help="the file's encoding, if it is not Unicode: cp1251, gbk")
+
+
 def add_time(parser: argparse.ArgumentParser, default: str = "1y") -> None:
     purpose = f"times, in the model's unit or with one of their own: 1000,90d,5y (default: {default})"
     parser.add_argument("--time", action="append", metavar="T[,T…]", help=purpose)

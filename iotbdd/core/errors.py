@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+import unicodedata
 import warnings
 from collections.abc import Iterable
 
@@ -10,6 +12,8 @@ KeyPath = tuple[str | int, ...]
 _LONGEST_QUOTE = 80
 _MOST_LISTED = 12
 _MOST_COMPARED = 20_000
+_SHORT_WORD = 4  # in words this short, one other letter makes another word: mttr and mttf, nand and pand
+_SERIAL = re.compile(r"\d+|(?<=[\W_])[^\W_]$")  # what tells pump 1 from pump 2, and pump A from pump B
 
 
 class IotbddError(Exception):
@@ -67,14 +71,39 @@ def quoted(value: object) -> str:
     return repr(_shortened(value)) if isinstance(value, str) else _shortened(repr(value))
 
 
-def suggestion(wrong: str, known: Iterable[str]) -> str:
-    """The sentence that ends a message about an unknown name: the nearest right one, or the choices."""
-    import difflib
+def _letters(text: str) -> str:
+    """The text without its case, accents and separators."""
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFD", text.casefold()))
 
+
+def _is_slip(typed: str, right: str) -> bool:
+    """Whether one letter was swapped with the next, added, dropped or mistyped."""
+    shortest = min(len(typed), len(right))
+    same = next((at for at in range(shortest) if typed[at] != right[at]), shortest)
+    one, other = typed[same:], right[same:]
+    if one[:2] == other[1::-1] and one[2:] == other[2:]:
+        return True
+    is_long = max(len(typed), len(right)) > _SHORT_WORD
+    if len(one) == len(other):
+        return is_long and one[1:] == other[1:]
+    return (is_long or same > 0) and (one[1:] == other or one == other[1:])
+
+
+def _meant(wrong: str, names: list[str]) -> str | None:
+    """The one name of which this is a slip of typing. A name that is merely similar may mean something else."""
+    typed, serial = _letters(wrong), _SERIAL.findall(wrong.casefold())
+    letters = {name: _letters(name) for name in names[:_MOST_COMPARED]} if typed else {}
+    near = [name for name, right in letters.items() if right == typed] or [
+        name for name, right in letters.items() if _is_slip(typed, right) and _SERIAL.findall(name.casefold()) == serial
+    ]
+    return near[0] if len(near) == 1 else None
+
+
+def suggestion(wrong: str, known: Iterable[str]) -> str:
+    """The sentence that ends a message about an unknown name: the one that was mistyped, or the choices."""
     names = list(known)
-    by_folded = {name.casefold(): name for name in names[:_MOST_COMPARED]}
-    if near := difflib.get_close_matches(wrong.casefold()[:200], by_folded, n=1, cutoff=0.5):
-        return f"Did you mean {quoted(by_folded[near[0]])}?"
+    if meant := _meant(wrong, names):
+        return f"Did you mean {quoted(meant)}?"
     if not names:
         return "None is defined."
     listed = ", ".join(_shortened(name) for name in names[:_MOST_LISTED])

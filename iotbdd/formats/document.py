@@ -9,7 +9,7 @@ from __future__ import annotations
 import json
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -18,6 +18,7 @@ import yaml
 
 from iotbdd.core.errors import InputError, IotbddError, KeyPath, LimitError, quoted
 from iotbdd.core.fields import Field, fold_key
+from iotbdd.core.names import Spellings, composed
 from iotbdd.formats.text import FilePath, in_file, read_text
 
 FORMAT_VERSION = 1
@@ -30,6 +31,7 @@ _Dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
 _TABBED = re.compile(r"^ *\t[ \t]*|^ *-\t", re.MULTILINE)
 _HARD_SPACE = re.compile(r"^[ \t\u00a0-]+|(?<=:)\u00a0+", re.MULTILINE)  # pasted from a page
 _FENCE = re.compile(r"\A\s*```\w*$|^```\s*\Z", re.MULTILINE)
+_COMMENT_MARKS = ("//", "/*")
 _WHOLE = re.compile(r"[+-]?\d+")
 _FRACTION = re.compile(r"\d[\d.,]*([eE][+-]?\d+)? ?[%a-z]*")
 _OPENINGS = (yaml.MappingStartEvent, yaml.SequenceStartEvent)
@@ -59,32 +61,52 @@ class Document:
                 raise
 
 
-def read_document(path: FilePath) -> Document:
-    return parse_document(read_text(path), os.fspath(path))
+def read_document(path: FilePath, encoding: str | None = None) -> Document:
+    return parse_document(read_text(path, encoding), os.fspath(path))
 
 
-def parse_document(text: str, source: str = "<text>") -> Document:
+def may_be_decomposed(text: str) -> bool:
+    """Whether a scalar may be in another Unicode normal form than the usual one, perhaps behind an escape."""
+    return "\\u" in text or "\\U" in text or composed(text) != text
+
+
+def parse_document(text: str, source: str = "<text>", spell: Callable[[str], str] | None = None) -> Document:
+    """`spell` gives each scalar its Unicode normal form. By default, that is the one in which the file first has it."""
+    spell = (spell or Spellings()) if may_be_decomposed(text) else None
     with in_file(source):
-        if text.lstrip()[:1] in ("{", "["):
+        if text.lstrip().startswith(("{", "[", *_COMMENT_MARKS)):
             try:
                 data = json.loads(text, object_pairs_hook=_unique, parse_float=str, parse_int=str, parse_constant=str)
-                return Document(text, source, Field(data))
+                return Document(text, source, Field(_respelt(data, spell) if spell else data))
+            except json.JSONDecodeError as error:
+                if text.startswith(_COMMENT_MARKS, error.pos):  # YAML would take it for a part of the next name
+                    message = "JSON has no comments. Remove this one, or write YAML, whose comments start with #."
+                    raise InputError(message, line=error.lineno) from None
             except (ValueError, RecursionError):
-                pass  # JSON is YAML, whose parser takes more and says where a fault lies
+                pass
+        # JSON is YAML, whose parser takes more and says where a fault lies.
         text = _FENCE.sub("", text) if "```" in text else text
         text = _HARD_SPACE.sub(lambda found: found[0].replace("\u00a0", " "), text) if "\u00a0" in text else text
-        text, data = _without_tabs(text) if _TABBED.search(text) else (text, _Builder().build(text))
+        text, data = _without_tabs(text, spell) if _TABBED.search(text) else (text, _Builder(spell).build(text))
         return Document(text, source, Field(data))
 
 
-def _without_tabs(text: str) -> tuple[str, Any]:
+def _respelt(data: Any, spell: Callable[[str], str]) -> Any:
+    if isinstance(data, dict):
+        return _unique([(spell(key), _respelt(value, spell)) for key, value in data.items()])
+    if isinstance(data, list):
+        return [_respelt(value, spell) for value in data]
+    return spell(data) if isinstance(data, str) else data
+
+
+def _without_tabs(text: str, spell: Callable[[str], str] | None) -> tuple[str, Any]:
     """The text indented by spaces, and its data. Where tabs and spaces are mixed, only one reading may be possible."""
     is_mixed = re.search(r"^\t* +[^ #\n]", text, re.MULTILINE) is not None
     readings, first_error = [], None
     for width in (4, 2, 8) if is_mixed else (4,):
         spaced = _TABBED.sub(lambda indent, width=width: indent[0].expandtabs(width), text)  # type: ignore[misc]
         try:
-            readings.append((spaced, _Builder().build(spaced)))
+            readings.append((spaced, _Builder(spell).build(spaced)))
         except InputError as error:
             first_error = first_error or error
     if first_error and not readings:
@@ -148,7 +170,8 @@ class _Open:
 class _Builder:
     """Turns the parser's events into dicts, lists and text, without recursion."""
 
-    def __init__(self) -> None:
+    def __init__(self, spell: Callable[[str], str] | None) -> None:
+        self.spell = spell
         self.stack: list[_Open] = []
         self.anchors: dict[str, tuple[Any, int]] = {}
         self.count = 0
@@ -158,7 +181,8 @@ class _Builder:
         roots: list[Any] = []
         for event in _events(text):
             if type(event) is yaml.ScalarEvent:
-                value, anchor, before = event.value, event.anchor, self.count
+                value: Any = self.spell(event.value) if self.spell else event.value
+                anchor, before = event.anchor, self.count
                 self.count += 1
             elif isinstance(event, _OPENINGS):
                 if len(self.stack) >= DEEPEST_NESTING:

@@ -16,19 +16,19 @@ _DOCUMENT_SUFFIXES = (".yaml", ".yml", ".json")
 _SUFFIXES = {".xml": "openpsa", ".opsa": "openpsa", ".dft": "galileo"} | dict.fromkeys(_DOCUMENT_SUFFIXES, "document")
 
 
-def _format_of(path: FilePath) -> str:
+def _format_of(path: FilePath, encoding: str | None) -> str:
     suffix = Path(path).suffix.lower()
     if suffix in _GRAPH_SUFFIXES:
         return "graph"
     if suffix in _SUFFIXES or suffix in _LOG_SUFFIXES or not Path(path).is_file():  # a pipe can be read only once
         return _SUFFIXES.get(suffix, "document")
-    text = read_text(path).lstrip()
+    text = read_text(path, encoding).lstrip()
     if text.startswith("<"):
         return "graph" if "<graphml" in text[:2000] else "openpsa"
     return "galileo" if any(line.lower().startswith("toplevel") for line in text.splitlines()) else "document"
 
 
-def load(path: FilePath, *more: FilePath, top: str | None = None) -> Any:
+def load(path: FilePath, *more: FilePath, top: str | None = None, encoding: str | None = None) -> Any:
     """Read a model from a file.
 
     Parameters
@@ -40,39 +40,41 @@ def load(path: FilePath, *more: FilePath, top: str | None = None) -> Any:
         The further files of an Open-PSA model that is split over several.
     top
         The gate of a fault tree to take as its top.
+    encoding
+        The encoding of every file that has no byte-order mark, such as ``"cp1251"``. UTF-8 and UTF-16 need none.
 
     Returns
     -------
     System, FaultTree, DynamicFaultTree, Network, or a Markov model.
     """
-    kind = _format_of(path)
+    kind = _format_of(path, encoding)
     if kind == "openpsa":
         from iotbdd.formats.openpsa import read_openpsa
 
-        return read_openpsa([path, *more], top=top)
+        return read_openpsa([path, *more], top=top, encoding=encoding)
     with in_file(path):
         if more:
             raise InputError("only an Open-PSA model can be split over several files. Give one file.")
         if kind == "galileo":
             from iotbdd.formats.galileo import read_galileo
 
-            return read_galileo(path, top=top)
+            return read_galileo(path, top=top, encoding=encoding)
         if top is not None:
             raise InputError("--top chooses a gate of an Open-PSA or Galileo fault tree. Leave it out for this file.")
-        return _load_network(path) if kind == "graph" else _load_document(path)
+        return _load_network(path, encoding) if kind == "graph" else _load_document(path, encoding)
 
 
-def _load_network(path: FilePath) -> Any:
+def _load_network(path: FilePath, encoding: str | None) -> Any:
     from iotbdd.formats.network_file import read_network
 
-    return read_network(path)
+    return read_network(path, encoding)
 
 
-def _load_document(path: FilePath) -> Any:
+def _load_document(path: FilePath, encoding: str | None) -> Any:
     from iotbdd.formats.document import read_document
     from iotbdd.formats.system_file import read_system
 
-    document = None if Path(path).suffix.lower() in _LOG_SUFFIXES else read_document(path)
+    document = None if Path(path).suffix.lower() in _LOG_SUFFIXES else read_document(path, encoding)
     if (
         document is None
         or not document.root.is_mapping
@@ -83,7 +85,7 @@ def _load_document(path: FilePath) -> Any:
         from iotbdd.formats.markov_file import MARKOV_KEYS, read_markov
 
         if document.keys & _NETWORK_KEYS:
-            return _load_network(path)
+            return _load_network(path, encoding)
         if document.keys & set(MARKOV_KEYS):
             return read_markov(document)
     return read_system(document)

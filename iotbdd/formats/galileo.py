@@ -11,6 +11,7 @@ from typing import NamedTuple
 from iotbdd.core import quantities
 from iotbdd.core.errors import InputError, IotbddError, quoted, suggestion, warn
 from iotbdd.core.laws import Erlang, Exponential, Law, Lognormal, Probability, Weibull
+from iotbdd.core.names import Spellings, spelt_as_in, warn_of_lookalikes
 from iotbdd.faulttree.tree import FaultTree, Gate
 from iotbdd.formats.text import FilePath, in_file, read_text
 from iotbdd.markov.dynamic.graphs import inputs_first
@@ -19,14 +20,22 @@ from iotbdd.markov.dynamic.tree import WITHOUT_OUTPUT, DynamicFaultTree
 
 _TOKEN = re.compile(
     r"""(?P<comment>//[^\n]*|/\*.*?\*/) | ["“](?P<name>[^"“”\n]*)["”] | (?P<end>;)
+    | (?P<inclusive>(?i:pand|por)<=)
     | (?P<word>(?:[^\s;"“”=/]|/(?![/*]))++) (?:[ \t]*+=[ \t]*+(?P<value>(?:[^\s;"“”=/]|/(?![/*]))*+(?:[ \t]%)?))?
     | (?P<stray>\S)""",
     re.DOTALL | re.VERBOSE,
 )
 _VOTE = re.compile(r"(\d{1,9})of(\d{1,9})|vot(\d{1,9})", re.ASCII)
 _KINDS = {kind: kind for kind in ("and", "or", "pand", "por", "seq", "mutex", "fdep")} | {
-    "wsp": "spare", "csp": "spare", "hsp": "spare", "pand-inc": "pand", "por-inc": "por",
+    "wsp": "spare", "csp": "spare", "hsp": "spare",
 }  # fmt: skip
+_SYNONYMS = {"spare": "wsp"} | {kind + end: kind for kind in ("pand", "por") for end in ("-inc", "-incl", "<=")}
+_REFUSED_KINDS = {
+    r"\d*insp([\d.].*)?": "is an inspection gate, which is not supported. Describe inspections as a Markov model",
+    r"rdep[\d.]*": "is a rate dependency, which is not supported. Describe the faster wear as a Markov model",
+    r"p(and|or)(-ex|-excl|<)": "is an exclusive priority gate, which is not supported. If no inputs can fail at the "
+    "same moment, pand or por is the same",
+}
 _LAWS = (("lambda",), ("lambda", "phases"), ("prob",), ("rate", "shape"), ("mean", "stddev"))
 _LAW_KEYS = tuple(dict.fromkeys(key for keys in _LAWS for key in keys))
 # What changes the answer unless it has this value, and what to do about it.
@@ -35,7 +44,6 @@ _NEUTRAL = {
     "cov": (1, "Model the uncovered share as an event of its own under the top"),
     "res": (0, "Lower the rate by the restored share"),
     "repl": (1, "List each copy as an event of its own"),
-    "interval": (0, "Describe inspections as a Markov model"),
 }
 
 
@@ -50,23 +58,24 @@ class _Token(NamedTuple):
         return "" if self.is_quoted else self.text.lower()
 
 
-def read_galileo(path: FilePath, top: str | None = None) -> FaultTree | DynamicFaultTree:
+def read_galileo(path: FilePath, top: str | None = None, encoding: str | None = None) -> FaultTree | DynamicFaultTree:
     """The file's tree: a static one, unless its top depends on a dynamic gate. `top` overrides ``toplevel``."""
     with in_file(path):
         reader = _Reader(os.fspath(path))
-        for statement in _statements(read_text(path)):
+        for statement in _statements(read_text(path, encoding)):
             try:
                 reader.add(statement)
             except InputError as error:
                 raise InputError(
                     f"{quoted(statement[0].text)}: {error.message}", line=error.line or statement[0].line
                 ) from None
-        return reader.tree(top)
+        warn_of_lookalikes(reader.lines, reader.file)
+        return reader.tree(top and spelt_as_in(reader.lines, top))
 
 
 def _statements(text: str) -> Iterator[list[_Token]]:
     tokens: list[_Token] = []
-    line, counted, first = 1, 0, True
+    line, counted, first, spell = 1, 0, True, Spellings()
     for match in _TOKEN.finditer(text):
         line, counted = line + text.count("\n", counted, match.start()), match.start()
         if match["stray"]:
@@ -78,7 +87,8 @@ def _statements(text: str) -> Iterator[list[_Token]]:
             yield _without_title(tokens) if first else tokens
             tokens, first = [], False
         elif not match["end"] and not match["comment"]:
-            tokens.append(_Token(match["word"] or match["name"], match["value"], not match["word"], line))
+            word = match["word"] or match["inclusive"]
+            tokens.append(_Token(spell(word or match["name"]), match["value"], not word, line))
     if tokens:
         raise InputError(
             f"{quoted(tokens[0].text)} has no closing ';', so the file may be cut short. Add one.", line=tokens[0].line
@@ -103,7 +113,7 @@ class _Reader:
         self.dormancy: dict[str, float] = {}
         self.chances: dict[str, float] = {}
         self.lines: dict[str, int] = {}
-        self.spelt: dict[str, str] = {}  # each gate's kind, as the file has it
+        self.spelt: dict[str, str] = {}  # each gate's kind, as the file has it but for synonyms
 
     def add(self, statement: list[_Token]) -> None:
         head, *rest = statement
@@ -120,15 +130,18 @@ class _Reader:
         if name in self.lines:
             raise InputError(f"it is defined twice, first in line {self.lines[name]}. Remove or rename one.")
         self.lines[name] = head.line
-        if rest[0].value is None or rest[0].keyword == "pdep":
+        if rest[0].value is None or rest[0].keyword in ("pdep", "rdep", "insp"):
             self.gates[name] = self._gate(name, rest[0], rest[1:])
         else:
             self.laws[name] = self._law(name, rest)
 
     def _gate(self, name: str, kind: _Token, inputs: list[_Token]) -> Gate:
-        word = self.spelt[name] = kind.keyword
+        word = self.spelt[name] = _SYNONYMS.get(kind.keyword, kind.keyword)
         vote = _VOTE.fullmatch(word)
         if not (vote or word in _KINDS or (word == "pdep" and kind.value is not None)):
+            for spelling, cause in _REFUSED_KINDS.items():
+                if re.fullmatch(spelling, word):
+                    raise InputError(f"{quoted(kind.text)} {cause}.")
             hint = suggestion(word, (*_KINDS, "2of3", "pdep=0.5"))
             raise InputError(f"{quoted(kind.text)} is not a supported kind of gate. {hint}")
         if not inputs:
@@ -152,7 +165,7 @@ class _Reader:
                 raise InputError(
                     f"expected key=value, but found {quoted(setting.text)}. Remove it, or add the missing ';'."
                 )
-            if key not in (*_LAW_KEYS, "dorm", *_NEUTRAL):
+            if key not in (*_LAW_KEYS, "dorm", "interval", *_NEUTRAL):
                 raise InputError(f"unknown key {quoted(setting.text)}. {suggestion(key, (*_LAW_KEYS, 'dorm'))}")
             if key in given:
                 raise InputError(f"{key} is given twice. Keep one.")
@@ -161,6 +174,8 @@ class _Reader:
                 raise InputError(
                     f"{key}={setting.value} is not supported, and would change the answer. {_NEUTRAL[key][1]}."
                 )
+        if "interval" in given:  # only an inspection gate looks at it, and those are refused
+            quantities.non_negative(given["interval"], "interval")
         if "dorm" in given:
             self.dormancy[name] = quantities.non_negative(given["dorm"], "dorm")
         keys = tuple(key for key in _LAW_KEYS if key in given)

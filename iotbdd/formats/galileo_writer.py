@@ -15,7 +15,7 @@ from iotbdd.formats.portable import safe_names, without_repeats
 from iotbdd.markov.dynamic.graphs import fresh, has_cycle, inputs_first, inputs_of, unrolled
 from iotbdd.markov.dynamic.tree import DynamicFaultTree
 
-_UNSAFE = re.compile(r"[^\w.+:()\[\]-]")
+_UNSAFE = re.compile(r"[^\w.:-]")  # Storm takes an event's name as a regular expression
 
 
 def write_galileo(model: System | FaultTree | DynamicFaultTree) -> str:
@@ -58,7 +58,7 @@ def _spelt(name: str, law: Law, hours: float) -> str:
         return f"mean={math.log(law.median * hours)!r} stddev={law.sigma!r}"
     raise InputError(
         f"Galileo cannot hold the {type(law).__name__} law of {quoted(name)}. "
-        "Give it a constant rate, a probability, or a Weibull or lognormal law."
+        "Give it a constant rate, a probability, or a Weibull, lognormal or Erlang law."
     )
 
 

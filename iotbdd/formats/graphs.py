@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from iotbdd.core.errors import InputError, quoted, warn
 from iotbdd.core.fields import Field, fold_key
+from iotbdd.core.names import composed
 from iotbdd.formats.xml import Element, parse_xml
 from iotbdd.network.attributes import LAW_ATTRIBUTES, Entry
 
@@ -21,11 +22,13 @@ class Graph(NamedTuple):
     edges: list[Entry]
     directed: bool = False
     name: str = ""
+    time_unit: str = ""
 
 
-def _name_among(attributes: dict[str, Any]) -> str:
-    texts = {fold_key(key): value for key, value in attributes.items() if isinstance(value, str)}
-    return (texts.get("name") or texts.get("label") or "").strip()
+def _described(nodes: list[Entry], edges: list[Entry], directed: bool, attributes: dict[str, Any]) -> Graph:
+    """The graph, with what its own attributes say of it."""
+    texts = {fold_key(key): value.strip() for key, value in attributes.items() if isinstance(value, str)}
+    return Graph(nodes, edges, directed, texts.get("name") or texts.get("label", ""), texts.get("time_unit", ""))
 
 
 def parse_graphml(text: str, file: str) -> Graph:
@@ -68,14 +71,15 @@ def parse_graphml(text: str, file: str) -> Graph:
                 edges.append(Entry((element.require("source"), element.require("target")), given, element.line))
             elif element.tag == "hyperedge":
                 raise element.error("a <hyperedge> is not read. Replace it with a node and a link to each end.")
-    return Graph(nodes, edges, name=_name_among(attributes(graphs[0])))
+    return _described(nodes, edges, False, attributes(graphs[0]))
 
 
 class _Block(NamedTuple):
     key: str
     line: int
-    values: dict[str, str]
+    values: dict[str, Any]
     blocks: list[_Block]
+    is_law: bool = False
 
 
 def _gml_blocks(text: str) -> list[_Block]:
@@ -92,15 +96,18 @@ def _gml_blocks(text: str) -> list[_Block]:
                     f"expected a key, but found {quoted(token)}. Check the quotes and brackets.", line=line
                 )
             key = token.lower()
+        elif key in stack[-1].values and (stack[-1].is_law or key in ("id", "source", "target", *LAW_ATTRIBUTES)):
+            raise InputError(f"{key} is given twice. Remove one.", line=line)
         elif token == "[":
-            stack.append(_Block(key, line, {}, []))
-            if len(stack) <= 3:  # deeper ones only say how to draw
-                stack[-2].blocks.append(stack[-1])
+            block = _Block(key, line, {}, [], stack[-1].is_law or key in LAW_ATTRIBUTES)
+            if block.is_law:
+                stack[-1].values[key] = block.values
+            elif len(stack) < 3:  # deeper ones only say how to draw
+                stack[-1].blocks.append(block)
+            stack.append(block)
             key = None
         elif token == "]" or token.count('"') == 1:
             raise InputError(f"the value of {quoted(key)} is missing or has no closing quote. Mend it.", line=line)
-        elif key in stack[-1].values and key in ("id", "source", "target", *LAW_ATTRIBUTES):
-            raise InputError(f"{key} is given twice. Remove one.", line=line)
         else:
             stack[-1].values[key], key = html.unescape(token.strip('"')[:4000]), None
     if key is not None or len(stack) > 1:
@@ -108,7 +115,7 @@ def _gml_blocks(text: str) -> list[_Block]:
     return stack[0].blocks
 
 
-def parse_gml(text: str) -> Graph:
+def parse_gml(text: str, file: str) -> Graph:
     graphs = [block for block in _gml_blocks(text) if block.key == "graph"]
     if len(graphs) != 1:
         raise InputError("expected one 'graph [ … ]'. Export a single graph as GML.")
@@ -121,7 +128,30 @@ def parse_gml(text: str) -> Graph:
                     raise InputError(f"this {block.key} has no {key}. Add it.", line=block.line)
             entries[block.key].append(Entry(tuple(block.values[key] for key in keys), block.values, block.line))
     directed = Field(graphs[0].values.get("directed", "0"), Field(None), "directed")
-    return Graph(entries["node"], entries["edge"], directed.whole_number() > 0, _name_among(graphs[0].values))
+    nodes, edges = _named_by_labels(entries["node"], entries["edge"], file)
+    return _described(nodes, edges, directed.whole_number() > 0, graphs[0].values)
+
+
+def _named_by_labels(nodes: list[Entry], edges: list[Entry], file: str) -> tuple[list[Entry], list[Entry]]:
+    """networkx numbers the nodes from 0, and writes their real names as labels.
+
+    The labels replace the ids only where the two would be confused, since other programs' files look the same.
+    """
+    labels = {node.ids[0]: node.attributes.get("label", "") for node in nodes}
+    is_from_networkx = (
+        list(labels) == [str(place) for place in range(len(nodes))]
+        and len(set(labels.values()) - {""}) == len(nodes)
+        and all(end in labels for edge in edges for end in edge.ids)
+    )
+    is_confusing = any(label != id_ and label in labels for id_, label in labels.items())
+    is_spelt_twice = len(set(map(composed, labels.values()))) < len(nodes)
+    if not (is_from_networkx and (is_confusing or is_spelt_twice)):
+        return nodes, edges
+    warn(f"{file}: the nodes are named by their labels, as networkx writes them, and not by their ids.")
+    return (
+        [Entry((labels[node.ids[0]],), {**node.attributes, "label": None}, node.line) for node in nodes],
+        [edge._replace(ids=tuple(labels[end] for end in edge.ids)) for edge in edges],
+    )
 
 
 def _fields(mapping: Field) -> dict[str, Field]:
@@ -169,7 +199,8 @@ def read_node_link(root: Field) -> Graph:
     if "type" in top and str(top["type"].value).lower() == "networkgraph" and not directed:
         edges = _without_echoes(edges)
     about = top["graph"] if "graph" in top and top["graph"].is_mapping else root
-    return Graph(nodes, edges, directed, _name_among(about.value))
+    unit = {"time_unit": top["time_unit"].value} if "time_unit" in top else {}
+    return _described(nodes, edges, directed, unit | about.value)
 
 
 def _without_echoes(edges: list[Entry]) -> list[Entry]:

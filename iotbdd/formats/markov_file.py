@@ -3,11 +3,21 @@
 from __future__ import annotations
 
 import contextlib
+from collections.abc import Iterator
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from iotbdd.core.errors import IotbddError
-from iotbdd.formats.document import FORMAT_VERSION, Document, check_version, dump_document
+from iotbdd.core.fields import Field
+from iotbdd.core.names import composed, warn_of_lookalikes
+from iotbdd.formats.document import (
+    FORMAT_VERSION,
+    Document,
+    check_version,
+    dump_document,
+    may_be_decomposed,
+    parse_document,
+)
 
 if TYPE_CHECKING:
     from iotbdd.markov.automaton import Automaton
@@ -24,6 +34,8 @@ def read_markov(document: Document) -> Automaton:
     from iotbdd.markov.builders.maintenance import Maintenance
     from iotbdd.markov.builders.majority import Majority
 
+    if may_be_decomposed(document.text):  # names stand inside expressions too, where an accent must be one character
+        document = parse_document(document.text, document.source, composed)
     _rejoin_calls(document.root.value)
     with document.locating() as root:
         top = root.record((*SHARED_KEYS, *AUTOMATON_KEYS, *BUILDER_KEYS))
@@ -33,6 +45,7 @@ def read_markov(document: Document) -> Automaton:
         if builder is None:
             root.record((*SHARED_KEYS, *AUTOMATON_KEYS), required=AUTOMATON_KEYS[:3])
             model = Automaton._from_data(data)
+            warn_of_lookalikes((event.name for event in model._events), document.source)
         else:
             for key in top:
                 if key not in (builder, *SHARED_KEYS):
@@ -40,8 +53,17 @@ def read_markov(document: Document) -> Automaton:
             kind = {"majority": Majority, "maintenance": Maintenance}.get(builder, Behaviour)
             settings = data.pop(builder)
             model = kind._from_data(data | {kind._KEY: settings})
+    for names in _name_spaces(top):
+        warn_of_lookalikes(names, document.source)
     model._origin = partial(_place, document)
     return model
+
+
+def _name_spaces(top: dict[str, Field]) -> Iterator[list[str]]:
+    """The keys of each section, and of each part of a builder's section."""
+    sections = list(top.values())
+    sections += [part for key in BUILDER_KEYS if key in top for _, part in top[key].entries()]
+    return (list(section.value) for section in sections if section.is_mapping)
 
 
 def _place(document: Document, error: IotbddError) -> None:

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import os
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from iotbdd.core.errors import InputError, suggestion
 from iotbdd.core.fields import Field, fold_key
-from iotbdd.core.laws import Probability
-from iotbdd.core.quantities import parse_time_unit
+from iotbdd.core.laws import Law, Probability
+from iotbdd.core.names import Spellings, warn_of_lookalikes
+from iotbdd.core.quantities import HOURS_IN, parse_time_unit
 from iotbdd.formats import graphs
 from iotbdd.formats.document import FORMAT_VERSION, check_version, dump_document, parse_document
 from iotbdd.formats.edge_list import parse_edge_list
@@ -36,43 +38,51 @@ _BY_CONTENT = {
 }
 
 
-def read_network(path: FilePath) -> Network:
+def read_network(path: FilePath, encoding: str | None = None) -> Network:
     """The network of a network file, or of a graph in GraphML, GML, CSV, node-link JSON or NetJSON."""
-    return _read(os.fspath(path), "h", graph_only=False)
+    network = _read(file := os.fspath(path), encoding, "h", graph_only=False)
+    warn_of_lookalikes(network.nodes, file)
+    warn_of_lookalikes((node.label for node in network.nodes.values() if node.label), file)
+    return network
 
 
-def _read(file: str, time_unit: str, graph_only: bool) -> Network:
-    text = read_text(file)
+def _read(file: str, encoding: str | None, time_unit: str, graph_only: bool) -> Network:
+    """`time_unit` is that of a graph that states none."""
+    text = read_text(file, encoding)
     kind = _BY_SUFFIX.get(Path(file).suffix.lower()) or next(
         kind for kind, sign in _BY_CONTENT.items() if re.search(sign, text[:100_000], re.MULTILINE | re.IGNORECASE)
     )
 
     def built(graph: graphs.Graph) -> Network:
-        nodes, edges, directed, name = graph
-        return build_network(nodes, edges, directed=directed, name=name, time_unit=time_unit, file=file)
+        nodes, edges, directed, name, stated = graph
+        unit = parse_time_unit(stated or time_unit)
+        return build_network(nodes, edges, directed=directed, name=name, time_unit=unit, file=file)
 
     with in_file(file):
         if kind == "graphml":
             return built(graphs.parse_graphml(text, file))
         if kind != "document":
-            return built(graphs.parse_gml(text) if kind == "gml" else graphs.Graph([], parse_edge_list(text)))
+            return built(graphs.parse_gml(text, file) if kind == "gml" else graphs.Graph([], parse_edge_list(text)))
         with parse_document(text, file).locating() as root:
-            if root.is_mapping and {"devices", "works_if"} & set(map(fold_key, root.value)):
+            keys = set(map(fold_key, root.value)) if root.is_mapping else set()
+            if {"toplevel", "nodes"} <= keys:
+                raise InputError("this is a fault tree in Storm's JSON, which is not read. Give it in Galileo (.dft).")
+            if {"devices", "works_if"} & keys:
                 raise InputError("this is a system file, not a network. Use 'iotbdd analyze'.")
             if graphs.is_node_link(root):
                 return built(graphs.read_node_link(root))
             if graph_only:
                 raise InputError("this is not a graph. Name a GraphML, GML, CSV, node-link or NetJSON file.")
-            return _Reader(root, file).network()
+            return _Reader(root, file, encoding).network()
 
 
 class _Reader:
-    def __init__(self, root: Field, file: str) -> None:
+    def __init__(self, root: Field, file: str, encoding: str | None) -> None:
         self.top = top = root.record(NETWORK_KEYS)
         check_version(top.get("version"))
         if sum(key in top for key in ("links", "edges", "graph")) != 1:
             raise root.error("a network has either a list of 'links', or the name of a 'graph' file. Give exactly one.")
-        self.file = file
+        self.file, self.encoding = file, encoding
         self.unit = top["time_unit"].checked(parse_time_unit, top["time_unit"].text()) if "time_unit" in top else "h"
         self.loads: dict[tuple[Any, ...], PeriodicLoad] = {}
         given = top["defaults"].record(("link", "node")) if "defaults" in top else {}
@@ -83,16 +93,19 @@ class _Reader:
         top, links, nodes = self.top, [], {}
         name = top["name"].text() if "name" in top else ""
         if "graph" in top:
-            graph = _read(self._beside(top["graph"]), self.unit, graph_only=True)
-            links = [self._filled(link, "link") for link in graph.links]
-            nodes, name = dict(graph.nodes), name or graph.name
+            graph = _read(self._beside(top["graph"]), self.encoding, self.unit, graph_only=True)
+            factor = HOURS_IN[graph.time_unit] / HOURS_IN[self.unit]
+            links = [self._filled(_stretched(link, factor), "link") for link in graph.links]
+            nodes, name = {key: _stretched(node, factor) for key, node in graph.nodes.items()}, name or graph.name
         else:
             links = [self._link(item) for item in top["links" if "links" in top else "edges"].elements()]
         ends = dict.fromkeys([*nodes, *(end for link in links for end in (link.source, link.target))])
         listed = {}
         if "nodes" in top:
             empty = ((item.text(), Field(None, item.parent, item.key)) for item in top["nodes"].elements())
-            for node, entry in empty if top["nodes"].is_list else top["nodes"].entries():
+            spell = Spellings(ends)
+            for typed, entry in empty if top["nodes"].is_list else top["nodes"].entries():
+                node = spell(typed)
                 given, old = entry.record(NODE_KEYS), nodes.get(node, Node())
                 if node not in ends and given:
                     raise entry.error(f"no link reaches this node. {suggestion(node, ends)}")
@@ -151,6 +164,20 @@ class _Reader:
             values["times"] = [time.time(self.unit) for time in given["times"].elements()]
             self.loads[spelling] = spec.checked(PeriodicLoad, **values)
         return self.loads[spelling]
+
+
+def _stretched(element: Any, factor: float) -> Any:
+    """The link or node, with its laws in a time unit that is `factor` times shorter."""
+
+    def converted(law: Any) -> Law:
+        if hasattr(law, "rate"):
+            return replace(law, rate=law.rate / factor)
+        return replace(law, **{key: getattr(law, key) * factor for key in ("scale", "median") if hasattr(law, key)})
+
+    if factor == 1:
+        return element
+    laws = {"failure": element.failure, "repair": element.repair}
+    return changed(element, **{role: converted(law) for role, law in laws.items() if law and not law._is_constant})
 
 
 def _load_sharing(spec: Field) -> LoadSharing:

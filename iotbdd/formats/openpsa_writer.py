@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 
 from iotbdd.core import quantities
 from iotbdd.core.errors import InputError, quoted, warn
-from iotbdd.core.laws import Exponential, Law, Probability, Weibull
+from iotbdd.core.laws import Erlang, Exponential, Law, Probability, Weibull
 from iotbdd.faulttree.tree import FaultTree, Gate
 from iotbdd.formats.openpsa.programs import NUMBER, TIME, Deviates, Formula, Step
 from iotbdd.formats.portable import safe_names, without_repeats
@@ -18,6 +19,8 @@ from iotbdd.markov.dynamic.graphs import fresh, inputs_first, inputs_of
 _UNSAFE = re.compile(r"^(?=\d)|[^A-Za-z0-9_À-ÖØ-öø-ÿ-]|^-|-$|-(?=-)", re.ASCII)
 _NOT_XML = re.compile("[^ -\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 _SPELT = {"glm": "GLM", "weibull": "Weibull"}
+_MOST_PHASES = 1000  # each phase is a term of the written sum
+_NEGLIGIBLE = 1e-17  # a term this much smaller than the first is lost in rounding
 
 
 def write_openpsa(tree: FaultTree) -> str:
@@ -87,16 +90,42 @@ def _number(value: float) -> str:
 def _law(name: str, law: Law, hours: float, parameters: list[str]) -> str:
     if isinstance(law, Probability):
         return _number(law.failed)
-    if isinstance(law, Exponential):
+    if isinstance(law, Exponential) or (isinstance(law, Erlang) and law.phases == 1):
         return f"<exponential>{_number(law.rate / hours)}<{TIME}/></exponential>"
     if isinstance(law, Weibull):
         return f"<Weibull>{_number(law.scale * hours)}{_number(law.shape)}{_number(0.0)}<{TIME}/></Weibull>"
+    if isinstance(law, Erlang):
+        if law.phases > _MOST_PHASES:
+            raise InputError(f"{quoted(name)} has over {_MOST_PHASES:,} phases, too many for Open-PSA. Write Galileo.")
+        return _erlang(law.rate / hours, law.phases)
     if isinstance(law, Formula) and hours == 1:
         return _expressions(law.steps, [len(law.steps) - 1], parameters)[len(law.steps) - 1]
     raise InputError(
         f"Open-PSA cannot hold the {type(law).__name__} law of {quoted(name)}. "
-        "Give it a constant rate, a probability or a Weibull law, or write Galileo (.dft)."
+        "Give it a constant rate, a probability, or a Weibull or Erlang law, or write Galileo (.dft)."
     )
+
+
+def _erlang(rate: float, phases: int) -> str:
+    """The chance that a Poisson count has reached `phases`. Its smaller tail is summed, which keeps the digits."""
+
+    def work(factor: float) -> str:
+        return f"<mul>{_number(factor * rate)}<{TIME}/></mul>"
+
+    def term(count: int) -> str:
+        if count == 0:
+            return f"<exp>{work(-1)}</exp>"
+        # The power is taken last, since a factorial or a power alone can overflow.
+        root = f"<mul>{work(math.exp(-math.lgamma(count + 1) / count))}<exp>{work(-1 / count)}</exp></mul>"
+        return f"<pow>{root}{_number(count)}</pow>"
+
+    end, share = phases, 1.0
+    while share > _NEGLIGIBLE:
+        end += 1
+        share *= phases / end
+    early = f"<add>{''.join(map(term, range(phases, end)))}</add>"
+    late = f"<sub>{_number(1)}{''.join(map(term, range(phases)))}</sub>"
+    return f"<ite><lt>{work(1)}{_number(phases)}</lt>{early}{late}</ite>"
 
 
 def _expressions(steps: Sequence[Step], roots: Iterable[int], parameters: list[str]) -> list[str]:

@@ -6,17 +6,18 @@ import re
 from collections.abc import Mapping
 
 from iotbdd.core.laws import Law
+from iotbdd.core.names import composed
 from iotbdd.faulttree.tree import Gate
 from iotbdd.markov.dynamic.graphs import fresh
 
 
 def safe_names(names: list[str], unsafe: re.Pattern[str]) -> dict[str, str]:
     """A distinct name for each, with _ for whatever is unsafe. A name that is safe stays."""
-    safe = {name: name for name in names if not unsafe.search(name)}
+    safe = {name: name for name in names if not unsafe.search(name) and composed(name) == name}
     taken = set(safe)
     for name in names:
         if name not in safe:
-            safe[name] = fresh(unsafe.sub("_", name), taken)
+            safe[name] = fresh(unsafe.sub("_", composed(name)), taken)
             taken.add(safe[name])
     return safe
 

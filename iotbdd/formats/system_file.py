@@ -7,6 +7,7 @@ from typing import Any
 from iotbdd.competing.system import WHOLE_SYSTEM, CommonCause, Device, Spread, System, Victim
 from iotbdd.core.fields import Field
 from iotbdd.core.laws import Law, read_law
+from iotbdd.core.names import warn_of_lookalikes
 from iotbdd.core.quantities import parse_time_unit
 from iotbdd.formats.document import FORMAT_VERSION, Document, check_version, dump_document
 
@@ -24,7 +25,7 @@ def read_system(document: Document) -> System:
         for _, spec in top["laws"].entries() if "laws" in top else ():
             laws.read(spec)  # only a home for YAML anchors, but a slip there should be reported there
         causes = top["common_causes"].entries() if "common_causes" in top else ()
-        return System(
+        system = System(
             {name: _device(entry, laws) for name, entry in top["devices"].entries()},
             top["works_if"].value,
             common_causes={name: _common_cause(entry, laws) for name, entry in causes},
@@ -32,6 +33,8 @@ def read_system(document: Document) -> System:
             time_unit=unit,
             assumptions=_texts(top.get("assumptions")),
         )
+    warn_of_lookalikes([*system.devices, *system.common_causes], document.source)
+    return system
 
 
 class _Laws:

@@ -23,6 +23,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_RECODE = "save it as UTF-8, or name its encoding with --encoding (encoding=)"
 _DECLARED = re.compile(rb"\s*<\?xml[^>]{0,100}encoding=[\"']([\w.-]{1,40})[\"']")
 
 
@@ -63,7 +64,19 @@ def marked_encoding(start: bytes) -> str | None:
     return None
 
 
-def _decoded(data: bytes, source: str) -> str:
+def _decoded_as(data: bytes, encoding: str) -> str:
+    try:
+        return data.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError(f"the text is not {encoding}. Name its real encoding, or leave that out.", line=line) from None
+    except (LookupError, TypeError, ValueError):
+        raise InputError(f"unknown encoding {quoted(encoding)}. Name one such as cp1251, shift_jis or utf-8.") from None
+
+
+def _decoded(data: bytes, source: str, given: str | None) -> str:
+    if given is not None and not data.startswith(tuple(mark for mark, _ in _MARKS)):
+        return _decoded_as(data, given)
     if encoding := marked_encoding(data):
         try:
             return data.decode(encoding)
@@ -82,21 +95,23 @@ def _decoded(data: bytes, source: str) -> str:
         if b"\0" in data:
             return "\0"
         line = data.count(b"\n", 0, error.start) + 1
-        raise InputError("the text is in a code page other than Windows-1252. Save it as UTF-8.", line=line) from None
+        raise InputError(
+            f"the text is in a code page other than Windows-1252. To read it, {_RECODE}.", line=line
+        ) from None
     if "\0" not in text and (word := re.search(r"\w{0,20}[^\0-\x7f]\w{0,20}", text)):
-        warn(f"{source} is not UTF-8, so it was read as Windows-1252. If {quoted(word[0])} is wrong, save it as UTF-8.")
+        warn(f"{source} is not UTF-8, so it was read as Windows-1252. If {quoted(word[0])} is wrong, {_RECODE}.")
     return text
 
 
-def decode(data: bytes, source: str = "the file") -> str:
-    """Text with ``\\n`` for line ends, from UTF-8, UTF-16, UTF-32, a declared encoding or Windows-1252."""
-    text = _decoded(data, source).lstrip("\ufeff").rstrip("\x1a")
+def decode(data: bytes, source: str = "the file", encoding: str | None = None) -> str:
+    """Text with ``\\n`` for line ends, from UTF-8, UTF-16, UTF-32, a given or declared encoding, or Windows-1252."""
+    text = _decoded(data, source, encoding).lstrip("\ufeff").rstrip("\x1a")
     if "\0" in text:
         raise InputError("this is not a text file. Export or save the model as text.")
     return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
 
 
-def read_text(path: FilePath) -> str:
+def read_text(path: FilePath, encoding: str | None = None) -> str:
     with opened(path) as stream:
         data = bytearray()
         too_large = os.fstat(stream.fileno()).st_size > LARGEST_FILE
@@ -105,7 +120,7 @@ def read_text(path: FilePath) -> str:
             too_large = len(data) > LARGEST_FILE
         if too_large:
             raise LimitError(f"the file is over the limit of {LARGEST_FILE // 2**20} MiB. Split the model.")
-        text = decode(bytes(data), os.fspath(path))
+        text = decode(bytes(data), os.fspath(path), encoding)
         if not text or text.isspace():
             raise InputError("the file is empty. 'iotbdd example' writes a model to start from.")
         return text

@@ -29,14 +29,14 @@ class Element:
         self.text = ""
 
     def get(self, key: str) -> str | None:
-        """The attribute with this lower-case name, however the file capitalises it."""
+        """The attribute with this lower-case name, however the file capitalises it, without the spaces around it."""
         if key in self.attributes:
-            return self.attributes[key]
-        return next((value for name, value in self.attributes.items() if name.lower() == key), None)
+            return self.attributes[key].strip()
+        return next((value.strip() for name, value in self.attributes.items() if name.lower() == key), None)
 
     def require(self, key: str) -> str:
-        """The attribute, which must be there, without the spaces around it."""
-        value = (self.attributes.get(key) or self.get(key) or "").strip()
+        """The attribute, which must be there."""
+        value = self.get(key)
         if not value:
             raise self.error(f'<{self.tag}> has no {key}. Add {key}="…".')
         return value

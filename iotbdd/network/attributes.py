@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -9,6 +10,7 @@ from typing import Any, NamedTuple
 from iotbdd.core.errors import InputError, KeyPath, quoted, warn
 from iotbdd.core.fields import Field, fold_key
 from iotbdd.core.laws import Exponential, Law, Probability, as_law
+from iotbdd.core.names import Spellings
 from iotbdd.core.quantities import check_name, parse_time_unit
 from iotbdd.network.model import Link, Network, Node
 from iotbdd.network.periodic import PeriodicLoad
@@ -18,6 +20,13 @@ _REPAIR_KEYS = ("repair_rate", "mttr", "repair")
 LAW_ATTRIBUTES = (*_FAILURE_KEYS, *_REPAIR_KEYS)
 _KNOWN = frozenset((*LAW_ATTRIBUTES, "load", "label", "name", "one_way"))
 _MOST_KEYS_COMPARED = 200
+_PROBABILITY_KEY = re.compile(
+    r"^(p|q|per)$|(^|[\W_])(pdr|prr|psr|plr|prob|probability|availability|uptime|loss|success|delivery)($|[\W_])"
+)
+_FRACTION = re.compile(r"0?[.,]\d*[1-9]\d*|\d([.,]\d*)?e-\d+|\d{1,2}([.,]\d+)? ?%", re.IGNORECASE)
+_ZERO_OR_ONE = re.compile(r"[01]([.,]0*)?|100([.,]0*)? ?%")
+# Places and lengths are often below 1, and NetJSON's cost is never a probability.
+_MEASURE_KEY = re.compile(r"^[xyzrgb]$|^(lat|lon|lng|pos)|cost|dist|length|width|height|size|delay|path_?loss|db")
 
 
 class Entry(NamedTuple):
@@ -66,18 +75,42 @@ def _known(attributes: Mapping[Any, Any]) -> dict[str, Field]:
     return given
 
 
-def _warn_of_misspelling(entries: Sequence[Entry]) -> None:
+def _holds_probabilities(entries: Sequence[Entry], key: Any) -> bool:
+    has_fraction = False
+    for entry in entries:
+        value = entry.attributes.get(key)
+        text = str(value).strip() if isinstance(value, str | int | float) else ""
+        if _FRACTION.fullmatch(text):
+            has_fraction = True
+        elif text and not _ZERO_OR_ONE.fullmatch(text):
+            return False
+    return has_fraction
+
+
+def _warn_of_unread(entries: Sequence[Entry]) -> None:
     import difflib
 
     keys = {key: None for entry in entries for key in entry.attributes}
     for typed in list(keys)[:_MOST_KEYS_COMPARED]:
         key = fold_key(str(typed))[:100]
-        if key not in _KNOWN:
-            near = difflib.get_close_matches(key, LAW_ATTRIBUTES, n=1, cutoff=0.8)
-            near += [known for known in LAW_ATTRIBUTES if known in key]
-            if near or key in ("p", "prob", "probability", "availability", "mtbf"):
-                meant = near[0] if near else "mttf" if key == "mtbf" else "reliability"
-                warn(f"{quoted(typed)} is not read. If it means {meant}, give it that name.")
+        if key in _KNOWN:
+            continue
+        near = difflib.get_close_matches(key, LAW_ATTRIBUTES, n=1, cutoff=0.8)
+        near += [known for known in LAW_ATTRIBUTES if known in key]
+        if near or key == "mtbf":
+            warn(f"{quoted(typed)} is not read. If it means {near[0] if near else 'mttf'}, give it that name.")
+        elif key == "time_unit":
+            warn(f"{quoted(typed)} is not read on a node or a link. Give it for the whole graph, or write times as 5y.")
+        elif not _MEASURE_KEY.search(key) and (_PROBABILITY_KEY.search(key) or _holds_probabilities(entries, typed)):
+            warn(
+                f"{quoted(typed)} looks like a probability, but is not read. "
+                "If it means reliability or unreliability, give it that name."
+            )
+
+
+def _is_true(value: Field) -> bool:
+    """GML has no truth values, so networkx writes them as 0 and 1."""
+    return value.text() == "1" if value.text() in ("0", "1") else value.flag()
 
 
 def build_network(
@@ -90,12 +123,14 @@ def build_network(
     file: str | None = None,
 ) -> Network:
     """The network of a graph. Other attributes than ours are ignored, since graphs carry many."""
-    _warn_of_misspelling([*nodes, *edges])
+    _warn_of_unread([*nodes, *edges])
+    spell, bare = Spellings(), Node()
+    seen: set[tuple[str, ...]] = set()
     built: dict[str, Node] = {}
     links: list[dict[str, Any]] = []
     for entry in (*nodes, *edges):
         try:
-            ids = [check_name(name, "a node") for name in entry.ids]
+            ids = [spell(check_name(name, "a node")) for name in entry.ids]
             given = _known(entry.attributes)
             parts = laws_of(given, time_unit)
             if "load" in given and isinstance(given["load"].value, PeriodicLoad):
@@ -103,13 +138,17 @@ def build_network(
             texts = {key: given[key].value for key in ("label", "name") if key in given}
             texts = {key: text for key, text in texts.items() if isinstance(text, str)}
             if len(ids) == 2:
-                parts["one_way"] = given["one_way"].flag() if "one_way" in given else directed
-                parts |= {"name": texts.get("name", ""), "_place": (file, entry.line, entry.path)}
+                parts["one_way"] = _is_true(given["one_way"]) if "one_way" in given else directed
+                parts |= {"name": spell(texts.get("name", "")), "_place": (file, entry.line, entry.path)}
                 links.append(parts | {"source": ids[0], "target": ids[1]})
-            elif ids[0] in built:
+                continue
+            node = Node(label=spell(next(iter(texts.values()), "")), **parts)
+            old = built.get(ids[0], bare)
+            # A program that tells normal forms apart lists the node once for each.
+            if entry.ids in seen or (bare not in (old, node) and old != node):
                 raise InputError(f"the node {quoted(ids[0])} is listed twice. Rename or remove one.")
-            else:
-                built[ids[0]] = Node(label=next(iter(texts.values()), ""), **parts)
+            seen.add(entry.ids)
+            built[ids[0]] = node if old == bare else old
         except InputError as error:
             error.line, error.path = entry.line, entry.path + error.path
             raise

@@ -8,11 +8,11 @@ from functools import cached_property
 from numbers import Real
 from types import MappingProxyType
 from typing import Any, TypeVar
-from unicodedata import normalize
 
-from iotbdd.core.errors import InputError, KeyPath, quoted, suggestion
+from iotbdd.core.errors import InputError, KeyPath, quoted, suggestion, warn
 from iotbdd.core.fields import Field
 from iotbdd.core.laws import Law, LawLike, Probability, as_law
+from iotbdd.core.names import composed, spelt_as_in
 from iotbdd.core.quantities import check_name, parse_time_unit
 from iotbdd.core.results import Displayed
 from iotbdd.network.periodic import PeriodicLoad
@@ -175,10 +175,8 @@ class Network(Displayed):
         object.__setattr__(self, "terminals", terminals.checked(self._find, self.terminals) if self.terminals else ())
         if not isinstance(self.load_sharing, LoadSharing | None):
             raise InputError("load_sharing must be a LoadSharing, such as LoadSharing(detour=2).")
-        for index, (down, factor) in enumerate(self.load_sharing.table if self.load_sharing else ()):
-            self._check_elements(
-                [*down, *(factor if isinstance(factor, dict) else ())], ("load_sharing", "table", index)
-            )
+        if self.load_sharing:
+            object.__setattr__(self, "load_sharing", self._checked_sharing(self.load_sharing))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _restore, ({key: getattr(self, key) for key in self.__dataclass_fields__} | {"nodes": dict(self.nodes)},)
@@ -202,11 +200,22 @@ class Network(Displayed):
         """The links and then the nodes, in the order in which engines number them."""
         return {link.name: link for link in self.links} | dict(self.nodes)
 
-    def _check_elements(self, names: Iterable[str], path: KeyPath = ()) -> None:
-        for name in names:
-            if name not in self._elements:
-                message = f"no link or node is named {quoted(name)}. {suggestion(str(name), self._elements)}"
-                raise InputError(message, path=path)
+    def _element(self, name: str, path: KeyPath = ()) -> str:
+        """The name of a link or a node, as the network spells it."""
+        if (found := spelt_as_in(self._elements, name)) not in self._elements:
+            message = f"no link or node is named {quoted(name)}. {suggestion(str(name), self._elements)}"
+            raise InputError(message, path=path)
+        return found
+
+    def _checked_sharing(self, sharing: LoadSharing) -> LoadSharing:
+        rows = []
+        for index, (down, factor) in enumerate(sharing.table):
+            path = ("load_sharing", "table", index)
+            names = [self._element(name, path) for name in down]
+            if isinstance(factor, dict):
+                factor = {self._element(name, path): each for name, each in factor.items()}
+            rows.append((names, factor))
+        return LoadSharing(rows, sharing.detour)
 
     def _find(self, terminals: Iterable[object] | None) -> tuple[str, ...]:
         """The names of the terminals, each given by its name or its label."""
@@ -214,17 +223,26 @@ class Network(Displayed):
             return tuple(self.terminals or self.nodes)
         if isinstance(terminals, str) or not isinstance(terminals, Iterable):
             raise InputError(f"terminals must be a list of two or more nodes, but it is {quoted(terminals)}.")
-        found = tuple(
-            dict.fromkeys(name if name in self.nodes else self._labelled(name) for name in map(str, terminals))
-        )
+        given = list(map(str, terminals))
+        found = tuple(dict.fromkeys(name if name in self.nodes else self._labelled(name) for name in given))
+        if terminals is not self.nodes:
+            self._warn_of_shadowed_labels(set(given))
         if len(found) < 2:
             raise InputError("connectivity needs at least two different terminals. Name another.")
         return found
 
+    def _warn_of_shadowed_labels(self, terminals: set[str]) -> None:
+        for name, node in self.nodes.items():
+            if node.label != name and node.label in terminals and node.label in self.nodes:
+                warn(
+                    f"the terminal {quoted(node.label)} is taken as a node's id, but it is also the label of the node "
+                    f"{quoted(name)}. If you mean that one, give its id."
+                )
+
     def _labelled(self, label: str) -> str:
-        # An accent may be typed as one character and saved as two.
-        plain = normalize("NFC", label)
-        names = [name for name, node in self.nodes.items() if plain and plain in _spellings(name, node.label)]
+        if (name := spelt_as_in(self.nodes, label)) in self.nodes:
+            return name
+        names = [name for name, node in self.nodes.items() if label and composed(node.label) == composed(label)]
         if len(names) > 1:
             raise InputError(f"{len(names)} nodes have the label {quoted(label)}. {suggestion('', names)}")
         if not names:
@@ -234,7 +252,7 @@ class Network(Displayed):
 
     def with_laws(self, laws: Mapping[str, LawLike]) -> Network:
         """A copy in which the named links and nodes have these failure laws."""
-        self._check_elements(laws)
+        laws = {self._element(name): law for name, law in laws.items()}
         links = list(self.links)
         for index, link in enumerate(links):
             if link.name in laws:
@@ -291,10 +309,6 @@ class Network(Displayed):
         for link in self.links:
             graph.add_edge(link.source, link.target, name=link.name, one_way=link.one_way, **laws(link))
         return graph
-
-
-def _spellings(*texts: str) -> list[str]:
-    return [normalize("NFC", text) for text in texts]
 
 
 def _restore(fields: dict[str, Any]) -> Network:

@@ -37,6 +37,7 @@ def at_one(tree):
         ("T prob=0.25;", 0.25),
         ("T lambda=2 dorm=3 repair=0 cov=1;", -math.expm1(-2)),
         ("T lambda=2 phases=3;", stats.gamma.cdf(2, 3)),
+        ("T lambda=2 phases=3 interval=2;", stats.gamma.cdf(2, 3)),
         ("T lambda=1e-100 phases=2;", 5e-201),
         ("T rate=4 shape=2;", -math.expm1(-1 / 16)),
         ("T mean=0.5 stddev=2;", stats.norm.cdf(-0.25)),
@@ -53,6 +54,19 @@ def test_static_trees(read, text, expected):
     tree = read(f"toplevel T; {text} {EVENTS}")
     assert isinstance(tree, FaultTree)
     assert at_one(tree) == pytest.approx(expected, rel=1e-12, abs=0)
+
+
+@pytest.mark.parametrize(
+    ("kind", "expected"),
+    [
+        *((kind, F**2 / 2) for kind in ("pand-incl", "pand<=", "PAND<=")),
+        *((kind, -math.expm1(-2) / 2) for kind in ("por-incl", "por<=")),
+        ("spare", F**2),
+    ],
+)
+def test_storms_spellings(read, kind, expected):
+    for inputs in ("A B", '"A" "B"'):
+        assert at_one(read(f"toplevel T; T {kind} {inputs}; {EVENTS}")) == pytest.approx(expected, rel=1e-9, abs=0)
 
 
 def test_another_top(read):
@@ -93,7 +107,14 @@ def test_the_kind_of_a_spare_gate_overrules_dorm(read, kind, expected):
         ("T or A T;", "cycle"),
         ("T 2of4 A B C;", "has 3 inputs"),
         ("T 4of3 A B C;", "4 of its 3"),
-        ("T pand-ex A B;", "not a supported kind"),
+        ("T nand A B;", "not a supported kind of gate. Use one of"),
+        ("T pand-ex A B;", "exclusive priority gate"),
+        ("T por< A B;", "exclusive priority gate"),
+        ("T insp4 A B;", "inspection gate"),
+        ("X lambda=1 phases=2 interval=1; T 2insp0.5 X;", "inspection gate"),
+        ("T rdep=2 A B;", "rate dependency"),
+        ("T rdep A B;", "rate dependency"),
+        ("T lambda=1 interval=often;", "not a finite number"),
         ("T or A B X lambda=1;", "missing ';'"),
         ("T or A B", "no closing ';'"),
         ('T or "A;', "not closed"),

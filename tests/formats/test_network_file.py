@@ -1,4 +1,5 @@
 import json
+import math
 import pickle
 import random
 import warnings
@@ -221,3 +222,60 @@ def test_damaged_files_give_our_errors_only(read):
             assert error.file
             outcomes.add(type(error))
     assert outcomes >= {Network, InputError}
+
+
+def written_by_networkx(graph, path):
+    if path.suffix == ".json":
+        path.write_text(json.dumps(nx.node_link_data(graph, edges="links")))
+    else:
+        {".gml": nx.write_gml, ".graphml": nx.write_graphml}[path.suffix](graph, path)
+    return path
+
+
+@pytest.mark.parametrize("nodes", [(1, 2, 3), (2, 0, 1), (1, 2, "hub")])
+def test_gml_from_networkx_is_named_by_its_labels(tmp_path, nodes):
+    a, b, c = nodes
+    graph = nx.Graph([(a, b, {"reliability": 0.9, "one_way": False}), (b, c, {"reliability": 0.5})])
+    with pytest.warns(IotbddWarning, match="named by their labels"):
+        network = iotbdd.load(written_by_networkx(graph, tmp_path / "g.gml"))
+    assert network == Network.from_networkx(graph)
+    assert connectivity(network, terminals=[a, b]).reliability[0] == pytest.approx(0.9)
+
+
+def test_a_terminal_that_is_an_id_and_a_label_gets_a_warning(read):
+    text = 'graph [ node [ id 1 label "2" ] node [ id 2 label "3" ] edge [ source 1 target 2 reliability 0.9 ] ]'
+    with pytest.warns(IotbddWarning, match="'2' is taken as a node's id, but .* label of the node '1'"):
+        assert connectivity(read("g.gml", text), terminals=[1, 2]).reliability[0] == pytest.approx(0.9)
+
+
+@pytest.mark.parametrize("suffix", ["gml", "json"])
+def test_nested_laws_are_read(tmp_path, suffix):
+    graph = nx.Graph([("a", "b", {"failure": {"weibull": {"scale": 2, "shape": 3}}, "repair": {"rate": 1e-5}})])
+    graph.nodes["a"].update(failure={"probability": 0.25}, graphics={"x": 1})
+    network = iotbdd.load(written_by_networkx(graph, tmp_path / f"g.{suffix}"))
+    assert (network.links[0].failure, network.links[0].repair) == (Weibull(2, 3), iotbdd.Exponential(1e-5))
+    assert next(iter(network.nodes.values())).failure == Probability(0.25)
+
+
+@pytest.mark.parametrize("suffix", ["gml", "graphml", "json"])
+def test_a_graph_keeps_its_time_unit(read, tmp_path, suffix):
+    law = {"mttf": 10} if suffix == "graphml" else {"failure": {"weibull": {"scale": 10, "shape": 1}}}
+    graph = nx.Graph([("a", "b", law)], time_unit="y")
+    graph.nodes["a"]["failure_rate"] = 0.2
+    graph.nodes["b"]["reliability"] = 0.5
+    alone = iotbdd.load(written_by_networkx(graph, tmp_path / f"g.{suffix}"))
+    assert alone.time_unit == "y"
+    for network in (alone, *(read("n.yaml", f"graph: g.{suffix}\n{unit}") for unit in ("", "time_unit: d"))):
+        assert connectivity(network, "1y").reliability[0] == pytest.approx(0.5 * math.exp(-0.3), rel=1e-12, abs=0)
+
+
+@pytest.mark.parametrize(("head", "cell"), [("pdr", "1"), ("Packet loss", "3"), ("quality", "0.93"), ("ok (%)", "97")])
+def test_an_unread_probability_gets_a_warning(read, head, cell):
+    with pytest.warns(IotbddWarning, match="looks like a probability"):
+        read("a.csv", f"source,target,{head}\na,b,{cell}\n")
+
+
+def test_other_columns_get_no_warning(read):
+    with warnings.catch_warnings(action="error"):
+        network = read("a.csv", "source,target,distance,lqi,weight,path loss\na,b,0.5,200,0.5,80\nb,c,0.2,1,7,90\n")
+    assert len(network.links) == 2

@@ -370,3 +370,38 @@ def test_fuzzed_files_give_an_answer_or_our_error(saved):
         assert np.all((result.unreliability >= 0) & (result.unreliability <= 1)), text
         answered += 1
     assert answered > 20
+
+
+def loaded(tmp_path, text):
+    (path := tmp_path / "model.xml").write_text(text)
+    return iotbdd.analyze(iotbdd.load(path), 1000).unreliability[0]
+
+
+@pytest.mark.parametrize("kind", ["consequence", "consequence-group", "initiating-event-group"])
+def test_what_belongs_to_event_trees_is_named_and_left_out(tmp_path, kind):
+    with pytest.warns(IotbddWarning, match=f"<define-{kind}> 'c' is left out"):
+        assert loaded(tmp_path, one_event(0.1, define(kind, "c", refs("i", "initiating-event")))) == pytest.approx(0.1)
+
+
+def test_a_test_of_an_event_is_refused_only_below_the_top(tmp_path):
+    test = define("parameter", "p", op("ite", '<test-functional-event name="f" state="failure"/>', 0.1, 0.2))
+    users = define("parameter", "q", refs("p", "parameter")), define("basic-event", "b", refs("q", "parameter"))
+    with pytest.warns(IotbddWarning, match="left out, since it tests an event"):
+        assert loaded(tmp_path, one_event(0.3, test, *users)) == pytest.approx(0.3)
+    with pytest.warns(IotbddWarning), pytest.raises(InputError, match=r"line 4: parameter 'p': .*needs an event tree"):
+        loaded(tmp_path, one_event(refs("q", "parameter"), test, *users))
+
+
+def test_padded_attributes_and_the_short_mission_time(tmp_path):
+    text = model(
+        define("gate", " top ", '<event name=" a " type=" basic-event "/>'),
+        define("basic-event", "a ", op("exponential", '<parameter name="p" unit=" hours-1"/>', "<mission-time/>")),
+        define("parameter", "p", '<float value=" 1e-3 "/>', ' unit="hours-1 " role=" public "'),
+    )
+    assert loaded(tmp_path, text) == pytest.approx(-math.expm1(-1))
+
+
+def test_a_histogram_says_how_it_is_read(tmp_path):
+    with pytest.warns(IotbddWarning, match="line 3: .*<histogram> .*weight"):
+        found = loaded(tmp_path, one_event(op("histogram", 0, op("bin", 0.5, 1), op("bin", 1, 3))))
+    assert found == pytest.approx(0.625)

@@ -131,3 +131,35 @@ def test_what_a_format_cannot_say():
     for write in (write_galileo, write_openpsa):
         with pytest.warns(IotbddWarning, match="only the point values"):
             write(single(LAWS[0], uncertainty={"a": stats.uniform(0, 1e-3)}))
+
+
+@pytest.mark.filterwarnings("ignore::iotbdd.IotbddWarning")
+def test_storm_reads_every_name_and_keeps_them_apart(tmp_path):
+    names = ["a(1)", "a[1]", "a+1+", "a_1_", "c++", "a.b", "a:b", ".", "1", "0", "e", "lambda", "toplevel", "param"]
+    names += ["\u00e9", "e\u0301", "\u2126", "\u03a9", "x*", "a|b", "a\\", "p=1", *NAMES]
+    rates = {name: 0.001 * place for place, name in enumerate(dict.fromkeys(names), 1)}
+    tree = FaultTree({"(top)": Gate("or", list(rates))}, {name: {"rate": rate} for name, rate in rates.items()})
+    iotbdd.save(tree, path := tmp_path / "a.dft")
+    truth = -np.expm1(-sum(rates.values()))
+    assert iotbdd.analyze(iotbdd.load(path), 1).unreliability[0] == pytest.approx(truth, rel=1e-12, abs=0)
+    assert storm(path, 1)[0] == pytest.approx(truth, rel=1e-6, abs=0)
+
+
+def erlang_tree(phases):
+    return FaultTree({"t": Gate("or", ["a"])}, {"a": iotbdd.Erlang(24e-3, phases)}, time_unit="d")
+
+
+@pytest.mark.parametrize("suffix", ["xml", "dft"])
+@pytest.mark.parametrize("phases", [1, 2, 7, 300])
+def test_an_erlang_law_keeps_its_digits(tmp_path, suffix, phases):
+    iotbdd.save(erlang_tree(phases), path := tmp_path / f"a.{suffix}")
+    work = phases * np.array([0, 1e-6, 0.3, 0.999, 1, 1.2, 50])
+    found = iotbdd.analyze(iotbdd.load(path), 1000 * work).unreliability
+    assert found == pytest.approx(stats.gamma.cdf(work, phases), rel=1e-11, abs=0)
+
+
+@needs_scram
+@pytest.mark.parametrize("time", [10, 2900, 8760, 100_000])
+def test_scram_reads_an_erlang_law(tmp_path, time):
+    iotbdd.save(erlang_tree(3), path := tmp_path / "a.xml")
+    assert scram(path, time) == pytest.approx(stats.gamma.cdf(time / 1000, 3), rel=1e-5, abs=0)

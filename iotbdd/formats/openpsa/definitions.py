@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from iotbdd.core.errors import InputError, quoted, suggestion, warn
+from iotbdd.core.names import composed
 from iotbdd.core.quantities import LONGEST_NAME
 from iotbdd.formats.openpsa.includes import ROOTS
 from iotbdd.formats.xml import Element
@@ -12,7 +13,10 @@ from iotbdd.formats.xml import Element
 _KINDS = {f"define-{kind}": kind for kind in ("gate", "basic-event", "house-event", "parameter", "ccf-group")}
 _CONTAINERS = ("define-fault-tree", "define-component", "model-data")
 _COMMENTS = ("label", "attributes")
-_EVENT_TREES = ("define-event-tree", "define-initiating-event", "define-rule")
+_EVENT_TREES = (
+    "define-event-tree", "define-initiating-event", "define-initiating-event-group", "define-rule",
+    "define-consequence", "define-consequence-group",
+)  # fmt: skip
 _REFUSED = {
     "define-alignment": "Remove it, and analyse each phase as its own model",
     "define-substitution": "Remove it, and put its effect in the gates",
@@ -51,6 +55,8 @@ class Names:
     def __init__(self) -> None:
         self.defined: dict[str, Definition] = {}
         self.has_private = False
+        # These two have their keys in one Unicode normal form.
+        self._by_name: dict[str, Definition] = {}
         self._by_path: dict[str, Definition] = {}
 
     def add(self, kind: str, element: Element, scope: str, private: bool) -> Definition:
@@ -62,16 +68,17 @@ class Names:
         path = scope + name
         self.has_private |= private
         definition = Definition(kind, path if private else name, scope, element)
-        if first := self.defined.get(definition.name) or self._by_path.get(path):
+        if first := self._by_name.get(composed(definition.name)) or self._by_path.get(composed(path)):
             place = f"{first.element.file}, line {first.element.line}"
             raise element.error(f"{quoted(name)} is defined twice, first in {place}. Remove or rename one.")
-        self.defined[definition.name] = self._by_path[path] = definition
+        self.defined[definition.name] = definition
+        self._by_name[composed(definition.name)] = self._by_path[composed(path)] = definition
         return definition
 
     def find(self, reference: Element, user: Definition) -> Definition:
         """The nearest definition: in the user's own scope, then public or by full path, then in outer scopes."""
-        name, scope = reference.require("name"), user.scope
-        found = self._by_path.get(scope + name) or self.defined.get(name) or self._by_path.get(name)
+        name, scope = composed(reference.require("name")), composed(user.scope)
+        found = self._by_path.get(scope + name) or self._by_name.get(name) or self._by_path.get(name)
         while found is None and scope:
             scope = scope[: scope.rfind(".", 0, -1) + 1]
             found = self._by_path.get(scope + name)
@@ -128,7 +135,7 @@ class Definitions:
 
 def _is_private(element: Element, inherited: bool) -> bool:
     element.check_attributes("name", "role", "unit", "model")
-    role = (element.get("role") or "").strip().lower()
+    role = (element.get("role") or "").lower()
     if role not in ("", "public", "private"):
         raise element.error(f"{quoted(element.get('name'))} has an unknown role {quoted(role)}. Use public or private.")
     return role == "private" if role else inherited

@@ -22,6 +22,11 @@ MOST_STEPS = 2_000_000
 _NUMBERS = ("float", "int", "bool", "constant")
 _PAIRS = {"switch": "case", "histogram": "bin"}
 _OTHER_UNITS = ("years", "years-1", "fit")
+_EVENT_TESTS = ("test-initiating-event", "test-functional-event")
+
+
+class NeedsEventTreeError(InputError):
+    """An expression has a value only on a path of an event tree. That is a fault only if the top depends on it."""
 
 
 class _Node(NamedTuple):
@@ -53,8 +58,12 @@ class Expressions:
         self._nodes = [_Node(TIME, (), math.nan, math.nan, timed=True)]
         self._read: dict[str, int] = {}
         self._copied = 0
+        self._has_histogram = False
         for parameter in parameters.defined.values():
-            self.read(parameter.element, parameter)
+            try:
+                self.read(parameter.element, parameter)
+            except NeedsEventTreeError:
+                warn(str(parameter.error("it is left out, since it tests an event of an event tree.")))
             if (unit := parameter.element.get("unit")) in _OTHER_UNITS:
                 warn(
                     str(
@@ -113,7 +122,7 @@ class Expressions:
                 stack.append((named.element, named, iter([only_child(named.element, named, "expression")]), []))
             elif child.tag in _NUMBERS:
                 arguments.append(self.constant(number(child, owner)))
-            elif child.tag == TIME:
+            elif child.tag in (TIME, "mission-time"):
                 _check_unit(child, "hours", owner)
                 arguments.append(0)
             else:
@@ -127,6 +136,13 @@ class Expressions:
         if len(arguments) not in operation.counts or (known and not operation.valid(*values)):
             listed = ", ".join("the time" if node.timed else f"{node.value:g}" for node in given[:12]) or "none"
             raise owner.error(f"<{element.tag}> takes {operation.takes}, but it has: {listed}.", element)
+        if element.tag == "histogram" and not self._has_histogram:
+            self._has_histogram = True
+            message = (
+                "each bin of a <histogram> is read as an upper bound and a weight, as SCRAM reads it. The standard "
+                "takes the second item as the bin's value, which gives another mean. Check which the file intends."
+            )
+            warn(str(owner.error(message, element)))
         return self.combine(element.tag, *arguments)
 
     def law(self, index: int, owner: Definition) -> Law:
@@ -185,6 +201,9 @@ def _is_rising(tag: str, given: Sequence[_Node]) -> bool:
 
 
 def _operands(element: Element, owner: Definition) -> list[Element]:
+    if element.tag in _EVENT_TESTS:
+        error = owner.error(f"<{element.tag}> needs an event tree, and those are not analysed. Give a value.", element)
+        raise NeedsEventTreeError(error.message, file=error.file, line=error.line)
     if element.tag not in OPERATIONS:
         hint = suggestion(element.tag, ("float", "parameter", TIME, *OPERATIONS))
         name = f" {quoted(element.get('name'))}" if element.get("name") else ""

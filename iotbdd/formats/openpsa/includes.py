@@ -17,19 +17,19 @@ MOST_INCLUDES = 2000
 _STEP = re.compile(r"""(//?)(\*|[\w:-]+)(?:\[\s*(?:(\d{1,9})|@([\w-]+)\s*=\s*(?:'([^']*)'|"([^"]*)"))\s*])?""")
 
 
-def read_joined(path: FilePath) -> Element:
+def read_joined(path: FilePath, encoding: str | None = None) -> Element:
     """The file's root element, with each include replaced by what it names."""
     file = os.fspath(path)
-    return _Joiner(os.path.realpath(os.path.dirname(file))).read(file, ())
+    return _Joiner(os.path.realpath(os.path.dirname(file)), encoding).read(file, ())
 
 
 class _Joiner:
-    def __init__(self, folder: str) -> None:
-        self.folder = folder
+    def __init__(self, folder: str, encoding: str | None) -> None:
+        self.folder, self.encoding = folder, encoding
         self.files = self.characters = self.elements = 0
 
     def read(self, file: str, chain: tuple[str, ...]) -> Element:
-        text = read_text(file)
+        text = read_text(file, self.encoding)
         self.files += 1
         self.characters += len(text)
         self.elements += text.count("<") - text.count("</")
@@ -73,7 +73,7 @@ class _Joiner:
             raise include.error(f"the includes form a cycle: {loop}. Remove one.")
         root = self.read(file, chain)
         pointer = include.get("xpointer")
-        chosen = [root] if pointer is None else _selected(root, pointer.strip(), include)
+        chosen = [root] if pointer is None else _selected(root, pointer, include)
         return root.children if chosen == [root] and root.tag in ROOTS else chosen
 
 

@@ -7,23 +7,28 @@ from collections.abc import Iterable, Mapping
 
 from iotbdd.core.errors import InputError, IotbddError, quoted, suggestion
 from iotbdd.core.laws import Law, Probability
+from iotbdd.core.names import composed, spelt_as_in, warn_of_lookalikes
 from iotbdd.faulttree.tree import FaultTree, Gate
 from iotbdd.formats.openpsa.common_causes import subsets
 from iotbdd.formats.openpsa.definitions import Definition, Definitions, contents, only_child
-from iotbdd.formats.openpsa.expressions import Expressions, number
+from iotbdd.formats.openpsa.expressions import Expressions, NeedsEventTreeError, number
 from iotbdd.formats.openpsa.gates import GateReader
 from iotbdd.formats.openpsa.includes import read_joined
 from iotbdd.formats.text import FilePath, in_file
 
 
-def read_openpsa(paths: FilePath | Iterable[FilePath], top: str | None = None) -> FaultTree:
+def read_openpsa(
+    paths: FilePath | Iterable[FilePath], top: str | None = None, encoding: str | None = None
+) -> FaultTree:
     """The fault tree of one or more Open-PSA files. `top` names its top gate, where the model has several."""
     files = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
     if not files:
         raise InputError("name at least one Open-PSA file.")
     definitions = Definitions()
     for file in files:
-        definitions.add_file(read_joined(file))
+        definitions.add_file(read_joined(file, encoding))
+    for names in (definitions.events, definitions.parameters):
+        warn_of_lookalikes(names.defined, ", ".join(map(os.fspath, files)))
     with in_file(files[0]):
         return _Model(definitions).tree(top)
 
@@ -34,13 +39,17 @@ class _Model:
         self.expressions = Expressions(definitions.parameters)
         self.laws: dict[str, Law] = {}
         self.nodes: dict[str, int] = {}  # the events that have an expression
+        self.unread: dict[str, InputError] = {}  # the events that need an event tree
         reader = GateReader(definitions.events)
         self.gates = reader.gates
         for definition in definitions.events.defined.values():
             if definition.kind == "gate":
                 reader.add_gate(definition)
             elif definition.kind == "basic-event":
-                self._add_event(definition)
+                try:
+                    self._add_event(definition)
+                except NeedsEventTreeError as error:
+                    self.unread[definition.name] = error
             elif definition.kind == "house-event":
                 reader.add_house_event(definition)
         self.owners = definitions.events.defined | reader.owners
@@ -82,6 +91,8 @@ class _Model:
             top = self._named_top(top)
             used = _below(top, gates)
             gates = {name: gate for name, gate in gates.items() if name in used}
+        if needed := used & self.unread.keys():
+            raise self.unread[min(needed)]
         if bare := used - gates.keys() - self.laws.keys():
             raise self.owners[min(bare)].error('it has no probability. Add one, such as <float value="1e-3"/>.')
         laws = {name: law for name, law in self.laws.items() if name in used}
@@ -110,12 +121,13 @@ class _Model:
 
     def _named_top(self, top: str) -> str:
         defined = self._defined_gates()
-        if top in defined:
+        if (top := spelt_as_in(defined, top)) in defined:
             return top
+        ending = composed(f".{top}")
         scoped = [
             name
             for name in defined
-            if f".{self.owners[name].scope}{self.owners[name].element.require('name')}".endswith(f".{top}")
+            if composed(f".{self.owners[name].scope}{self.owners[name].element.require('name')}").endswith(ending)
         ]
         if len(scoped) != 1:
             hint = suggestion("", scoped) if scoped else suggestion(top, defined)

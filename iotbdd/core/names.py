@@ -1,0 +1,46 @@
+"""When two spellings are one name, and when they only look like one."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable
+from unicodedata import normalize
+
+from iotbdd.core.errors import quoted, warn
+
+_MOST_PAIRS_SHOWN = 5  # enough to see the pattern, in a warning that can still be read
+
+
+def composed(name: str) -> str:
+    """The form in which names are compared. An accent may be typed as one character and saved as two."""
+    return normalize("NFC", name)
+
+
+class Spellings:
+    """Gives each name the Unicode normal form in which it was first seen."""
+
+    def __init__(self, names: Iterable[str] = ()) -> None:
+        self._first = {composed(name): name for name in names}
+
+    def __call__(self, name: str) -> str:
+        return self._first.setdefault(composed(name), name)
+
+
+def spelt_as_in(known: Collection[str], name: str) -> str:
+    """The name in the normal form that a model has it in, or unchanged if the model lacks it."""
+    return name if name in known or not isinstance(name, str) else Spellings(known)(name)
+
+
+def warn_of_lookalikes(names: Iterable[str], file: str) -> None:
+    first: dict[str, str] = {}
+    pairs = []
+    for name in dict.fromkeys(names):
+        other = first.setdefault("".join(composed(name.casefold()).split()).removesuffix("."), name)
+        if other != name and composed(other) != composed(name):
+            pairs.append((other, name))
+    if pairs:
+        shown = "; ".join(f"{quoted(one)} and {quoted(other)}" for one, other in pairs[:_MOST_PAIRS_SHOWN])
+        more = f"; and {len(pairs) - _MOST_PAIRS_SHOWN:,} more pairs" if len(pairs) > _MOST_PAIRS_SHOWN else ""
+        warn(
+            f"{file}: these names differ only in case, spacing or a last full stop, and count as two: {shown}{more}. "
+            "If they are one, spell them alike."
+        )
