@@ -125,7 +125,9 @@ def _erlang(rate: float, phases: int) -> str:
         share *= phases / end
     early = f"<add>{''.join(map(term, range(phases, end)))}</add>"
     late = f"<sub>{_number(1)}{''.join(map(term, range(phases)))}</sub>"
-    return f"<ite><lt>{work(1)}{_number(phases)}</lt>{early}{late}</ite>"
+    chance = f"<ite><lt>{work(1)}{_number(phases)}</lt>{early}{late}</ite>"
+    # SCRAM bounds each term by itself, and refuses a probability whose bounds leave 0 to 1.
+    return f"<min>{_number(1)}<max>{_number(0)}{chance}</max></min>"
 
 
 def _expressions(steps: Sequence[Step], roots: Iterable[int], parameters: list[str]) -> list[str]:

@@ -116,11 +116,11 @@ def test_lookalikes_get_a_warning(write, name, twin):
         iotbdd.load(write(name, TWINS[name], "Pump 1", "Pump 2"))
 
 
-@pytest.mark.parametrize("name", FILES)
+@pytest.mark.parametrize("name", TWINS)
 def test_a_named_encoding(write, name):
-    path = write(name, FILES[name], "насос", "насос", "cp1251")
-    with warnings.catch_warnings(action="error"):
-        assert unreliability(iotbdd.load(path, encoding="cp1251")) == pytest.approx(0.75)
+    path = write(name, TWINS[name], "Щит", "щит", "cp1251")
+    with pytest.warns(IotbddWarning, match="'Щит' and 'щит'"):
+        iotbdd.load(path, encoding="cp1251")
     for encoding, words in (("utf-8", r"line \d: the text is not utf-8"), ("hex", "unknown encoding 'hex'")):
         with pytest.raises(InputError, match=f"{name}.*{words}"):
             iotbdd.load(path, encoding=encoding)

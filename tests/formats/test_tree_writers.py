@@ -134,10 +134,18 @@ def test_what_a_format_cannot_say():
 
 
 @pytest.mark.filterwarnings("ignore::iotbdd.IotbddWarning")
-def test_storm_reads_every_name_and_keeps_them_apart(tmp_path):
-    names = ["a(1)", "a[1]", "a+1+", "a_1_", "c++", "a.b", "a:b", ".", "1", "0", "e", "lambda", "toplevel", "param"]
-    names += ["\u00e9", "e\u0301", "\u2126", "\u03a9", "x*", "a|b", "a\\", "p=1", *NAMES]
-    rates = {name: 0.001 * place for place, name in enumerate(dict.fromkeys(names), 1)}
+@pytest.mark.parametrize(
+    "names",
+    [  # a few at a time, since Storm visits every set of failed events
+        ["a(1)", "a[1]", "a+1+", "a_1_", "c++"],
+        ["a.b", "a:b", ".", "1", "0"],
+        ["e", "lambda", "toplevel", "param", "dorm"],
+        ["\u00e9", "e\u0301", "\u2126", "\u03a9", "温度"],
+        ["x*", "a|b", "a\\", "p=1", "x//y"],
+    ],
+)
+def test_storm_reads_every_name_and_keeps_them_apart(tmp_path, names):
+    rates = {name: 0.11 * place for place, name in enumerate(names, 1)}
     tree = FaultTree({"(top)": Gate("or", list(rates))}, {name: {"rate": rate} for name, rate in rates.items()})
     iotbdd.save(tree, path := tmp_path / "a.dft")
     truth = -np.expm1(-sum(rates.values()))

@@ -28,7 +28,7 @@ def read_openpsa(
     for file in files:
         definitions.add_file(read_joined(file, encoding))
     for names in (definitions.events, definitions.parameters):
-        warn_of_lookalikes(names.defined, ", ".join(map(os.fspath, files)))
+        warn_of_lookalikes(names.defined, ", ".join(os.fspath(file) for file in files))
     with in_file(files[0]):
         return _Model(definitions).tree(top)
 
