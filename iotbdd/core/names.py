@@ -34,13 +34,14 @@ def warn_of_lookalikes(names: Iterable[str], file: str) -> None:
     first: dict[str, str] = {}
     pairs = []
     for name in dict.fromkeys(names):
-        other = first.setdefault("".join(composed(name.casefold()).split()).removesuffix("."), name)
+        plain = normalize("NFKC", name).casefold()  # which also makes full-width letters plain
+        other = first.setdefault("".join(plain.split()).removesuffix("."), name)
         if other != name and composed(other) != composed(name):
             pairs.append((other, name))
     if pairs:
         shown = "; ".join(f"{quoted(one)} and {quoted(other)}" for one, other in pairs[:_MOST_PAIRS_SHOWN])
         more = f"; and {len(pairs) - _MOST_PAIRS_SHOWN:,} more pairs" if len(pairs) > _MOST_PAIRS_SHOWN else ""
         warn(
-            f"{file}: these names differ only in case, spacing or a last full stop, and count as two: {shown}{more}. "
-            "If they are one, spell them alike."
+            f"{file}: these names differ only in case, width, spacing or a last full stop, and count as two: "
+            f"{shown}{more}. If they are one, spell them alike."
         )

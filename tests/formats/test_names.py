@@ -108,7 +108,7 @@ def test_a_name_beside_a_model_finds_the_spelling_of_its_file(write, capsys, sav
 
 
 @pytest.mark.parametrize("name", TWINS)
-@pytest.mark.parametrize("twin", ["PUMP 1", "Pump1", "Pump 1."])
+@pytest.mark.parametrize("twin", ["PUMP 1", "Pump1", "Pump 1.", "\uff30ump 1"])
 def test_lookalikes_get_a_warning(write, name, twin):
     with pytest.warns(IotbddWarning, match=f"{name}: .*'Pump 1' and '{twin}'"):
         iotbdd.load(write(name, TWINS[name], "Pump 1", twin))
