@@ -15,9 +15,10 @@ import numpy as np
 
 from iotbdd import api
 from iotbdd.competing.system import System
-from iotbdd.core.errors import InputError, LimitError, quoted, suggestion
+from iotbdd.core.errors import InputError, LimitError, quoted
 from iotbdd.core.laws import Exponential, Floats, Law, LawLike, as_law
 from iotbdd.core.limits import Budget, Limits
+from iotbdd.core.names import known_name
 from iotbdd.core.progress import progress
 from iotbdd.core.quantities import Times, as_times
 from iotbdd.core.results import Result, Table
@@ -111,11 +112,11 @@ def study(
         raise InputError(f"a study takes a System or a FaultTree, not a {type(model).__name__}.")
     compiled = api.compile(model, method=method, limits=limits)
     axes = {key: tuple(v.tolist() if isinstance(v, np.ndarray) else v) for key, v in grid.items()}
-    members = [(key,) if isinstance(key, str) else key for key in axes]
     known, seen = model.events, set()
+    members = [
+        [known_name(known, event, "event") for event in ((key,) if isinstance(key, str) else key)] for key in axes
+    ]
     for event in itertools.chain(*members):
-        if event not in known:
-            raise InputError(f"unknown event {quoted(event)}. {suggestion(str(event), known)}")
         if event in seen:
             raise InputError(f"the event {quoted(event)} is on two axes. Keep it on one.")
         seen.add(event)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import argparse
 
 from iotbdd.cli import output, shared
-from iotbdd.core.names import Spellings
 from iotbdd.formats.text import in_file
 
 
@@ -32,16 +31,12 @@ def run(options: argparse.Namespace) -> None:
 
     from iotbdd.competing.advice.adviser import advise
     from iotbdd.competing.analysis import analyze_system
-    from iotbdd.competing.system import System
     from iotbdd.formats.files import load
 
     output.check_outputs(options)
     costs = output.assignments(options.cost, "--cost", "better=30")
     given = {key: getattr(options, key) for key in ("better", "contain", "shortlist", "budget", "tolerance")}
     system = load(options.file, encoding=options.encoding)
-    if costs and isinstance(system, System):
-        spell = Spellings([*system.devices, *system.common_causes])
-        costs = {":".join(map(spell, key.split(":", 1))): price for key, price in costs.items()}
     with shared.executor_of(options) as executor, in_file(options.file):
         common = {"seed": options.seed, "executor": executor, "limits": shared.limits_of(options)}
         asked = {key: value for key, value in given.items() if value is not None}

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+from functools import partial
 from typing import Any
 
 from iotbdd.cli import output, shared, trees
@@ -45,12 +46,11 @@ def run(options: argparse.Namespace) -> None:
     model = load(*options.files, top=options.top, encoding=options.encoding)
     names = ("importance", "mttf", "states", "tolerance", "max_states")
     asked: dict[str, Any] = {name: value for name in names if (value := getattr(options, name))}
-    if options.report:
-        asked["importance"] = True
     with shared.executor_of(options) as executor, in_file(options.files[0]):
         _check_kind(model)
         common = {"method": options.method, "seed": options.seed, "executor": executor, "limits": limits}
-        result = analyze(model, times, **common, **asked, **trees.keywords(options))
+        analyse = partial(analyze, model, times, **common, **asked, **trees.keywords(options))
+        result = output.ranked(analyse) if options.report and not options.importance else analyse()
         if result.method == "simulate":
             common |= {"method": "simulate", "tolerance": output.CURVE_TOLERANCE}
         common |= {"max_states": options.max_states} if options.max_states else {}

@@ -8,7 +8,7 @@ import os
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any
 
-from iotbdd.core.errors import InputError, IotbddError, quoted, warn
+from iotbdd.core.errors import InputError, IotbddError, LimitError, quoted, warn
 from iotbdd.formats.text import check_writable
 from iotbdd.report.files import csv_companions, picture_format, write_csv
 from iotbdd.report.terminal import print_result
@@ -65,6 +65,16 @@ def check_outputs(options: argparse.Namespace) -> None:
     companions = csv_companions(options.csv) if options.csv and not options.force else []
     sources = [*getattr(options, "files", ()), getattr(options, "file", None)]
     check_targets([options.report, options.plot, options.csv, *companions], sources, options.force)
+
+
+def ranked(analyse: Callable[..., Any]) -> Any:
+    """The result with the importance that a report shows, or without it where only that is beyond a limit."""
+    try:
+        return analyse(importance=True)
+    except LimitError as error:
+        result = analyse()
+        warn(f"the report has no ranking, because {error.message}")
+        return result
 
 
 def print_outcome(result: Result, options: argparse.Namespace) -> None:

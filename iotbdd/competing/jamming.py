@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 
 from iotbdd.competing.system import Device, System
-from iotbdd.core.errors import InputError, LimitError, quoted, suggestion, warn
+from iotbdd.core.errors import InputError, LimitError, quoted, warn
 from iotbdd.core.fields import Field
 from iotbdd.core.laws import Floats
+from iotbdd.core.names import known_name
 
 MOST_VICTIMS = 500_000
 
@@ -55,7 +56,8 @@ class Radio:
         for name, entry in top["devices"].entries() if "devices" in top else ():
             if name in ignored:
                 continue
-            row, given = self._row(name, entry), entry.record((*_LEVELS, "position", "received"))
+            name = entry.checked(known_name, self._rows, name, "device")
+            row, given = self._rows[name], entry.record((*_LEVELS, "position", "received"))
             for key in given.keys() & _LEVELS:
                 self._own[key][name] = _decibels(given[key])
             if "position" in given:
@@ -65,12 +67,8 @@ class Radio:
                 self._positions[row] = [*position, 0.0][:3]
             for receiver, power in given["received"].entries() if "received" in given else ():
                 if receiver not in ignored:
-                    self._received.setdefault(name, {})[self._row(receiver, power)] = _decibels(power)
-
-    def _row(self, name: str, place: Field) -> int:
-        if name not in self._rows:
-            raise place.error(f"there is no device {quoted(name)}. {suggestion(name, self._rows)}")
-        return self._rows[name]
+                    column = self._rows[power.checked(known_name, self._rows, receiver, "device")]
+                    self._received.setdefault(name, {})[column] = _decibels(power)
 
     def level(self, key: str, name: str) -> float:
         value = self._own[key].get(name, self._common.get(key))

@@ -11,6 +11,7 @@ from iotbdd.core import quantities
 from iotbdd.core.errors import InputError, KeyPath, quoted, suggestion
 from iotbdd.core.fields import Field
 from iotbdd.core.laws import Law, LawLike, as_law, is_in_unit
+from iotbdd.core.names import by_known_names
 from iotbdd.core.results import Displayed
 
 if TYPE_CHECKING:
@@ -210,9 +211,7 @@ class System(Displayed):
     def with_laws(self, laws: Mapping[str, LawLike]) -> System:
         """A new system in which the named events have other laws."""
         devices, causes, events = dict(self.devices), dict(self.common_causes), self.events
-        for event, given in laws.items():
-            if event not in events:
-                raise InputError(f"unknown event {quoted(event)}. {suggestion(str(event), events)}")
+        for event, given in by_known_names(events, laws, "event").items():
             law = as_law(given, self.time_unit)
             if event in causes:
                 causes[event] = CommonCause(causes[event].members, law)

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
+from typing import TypeVar
 from unicodedata import normalize
 
-from iotbdd.core.errors import quoted, warn
+from iotbdd.core.errors import InputError, quoted, suggestion, warn
+
+T = TypeVar("T")
 
 _MOST_PAIRS_SHOWN = 5  # enough to see the pattern, in a warning that can still be read
 
@@ -28,6 +31,17 @@ class Spellings:
 def spelt_as_in(known: Collection[str], name: str) -> str:
     """The name in the normal form that a model has it in, or unchanged if the model lacks it."""
     return name if name in known or not isinstance(name, str) else Spellings(known)(name)
+
+
+def known_name(known: Collection[str], name: str, what: str) -> str:
+    """The name as the model spells it, or an error that suggests one."""
+    if (found := spelt_as_in(known, name)) not in known:
+        raise InputError(f"unknown {what} {quoted(name)}. {suggestion(str(name), known)}")
+    return found
+
+
+def by_known_names(known: Collection[str], given: Mapping[str, T], what: str) -> dict[str, T]:
+    return {known_name(known, name, what): value for name, value in given.items()}
 
 
 def warn_of_lookalikes(names: Iterable[str], file: str) -> None:

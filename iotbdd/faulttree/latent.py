@@ -12,9 +12,10 @@ import numpy as np
 from iotbdd.bdd.cutsets import CutSets
 from iotbdd.bdd.modular import ModularDiagram
 from iotbdd.core import quantities
-from iotbdd.core.errors import InputError, LimitError, quoted, suggestion
+from iotbdd.core.errors import InputError, LimitError, quoted
 from iotbdd.core.laws import Law, cumulative_hazards, probabilities
 from iotbdd.core.limits import Budget
+from iotbdd.core.names import by_known_names
 from iotbdd.core.results import Table
 
 MOST_MISSIONS = 10_000_000
@@ -58,9 +59,7 @@ def check_intervals(latent: Mapping[str, int], events: Collection[str]) -> dict[
     if not isinstance(latent, Mapping):
         raise InputError("latent maps each event to the missions between its inspections, such as {'valve': 100}.")
     intervals = {}
-    for event, missions in latent.items():
-        if event not in events:
-            raise InputError(f"the latent event {quoted(event)} is not in the tree. {suggestion(str(event), events)}")
+    for event, missions in by_known_names(events, latent, "latent event").items():
         intervals[event] = quantities.whole_number(missions, f"the number of missions for {quoted(event)}", least=1)
     if math.lcm(*intervals.values()) > MOST_MISSIONS:
         raise LimitError(

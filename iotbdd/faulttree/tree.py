@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 from iotbdd.core import quantities
 from iotbdd.core.errors import InputError, check_choice, quoted, suggestion
 from iotbdd.core.laws import Floats, Law, LawLike, as_law
+from iotbdd.core.names import by_known_names
 from iotbdd.core.results import Displayed
 from iotbdd.faulttree.circuit import Circuit
 
@@ -219,9 +220,7 @@ class FaultTree(Displayed):
         """A copy in which these events have other laws, and are no longer uncertain."""
         if not isinstance(laws, Mapping):
             raise InputError("laws is a mapping from an event to its law, such as {'pump': {'rate': 1e-4}}.")
-        for event in laws:
-            if event not in self._events:
-                raise InputError(f"unknown event {quoted(event)}. {suggestion(str(event), self._events)}")
+        laws = by_known_names(self._events, laws, "event")
         changed = copy.copy(self)
         changed._events = self._events | self._read_laws(laws)
         if self._uncertainty is not None and laws:

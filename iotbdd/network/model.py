@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 
 from iotbdd.core.errors import InputError, KeyPath, quoted, suggestion, warn
 from iotbdd.core.fields import Field
-from iotbdd.core.laws import Law, LawLike, Probability, as_law
+from iotbdd.core.laws import Law, LawLike, Probability, as_law, is_in_unit
 from iotbdd.core.names import composed, spelt_as_in
 from iotbdd.core.quantities import check_name, parse_time_unit
 from iotbdd.core.results import Displayed
@@ -189,7 +189,7 @@ class Network(Displayed):
             raise InputError(f"a load must be a PeriodicLoad, but it is {quoted(element.load)}.", path=path)
         for key in ("failure", "repair"):
             law = getattr(element, key)
-            if law is not None and not isinstance(law, Law):
+            if law is not None and not (isinstance(law, Law) and is_in_unit(law, self.time_unit)):
                 place = Field(None, Field(None, Field(None, Field(None), path[0]), path[1]), key)
                 changes: dict[str, Any] = {key: place.checked(as_law, law, self.time_unit)}
                 element = changed(element, **changes)

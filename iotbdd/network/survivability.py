@@ -7,6 +7,7 @@ from concurrent.futures import Executor
 from typing import Any
 
 from iotbdd.core.errors import check_choice
+from iotbdd.core.laws import Floats
 from iotbdd.core.limits import Budget, Limits
 from iotbdd.core.quantities import as_times
 from iotbdd.core.sampling import AIMED_HALF_WIDTH, check_seed, check_tolerance
@@ -16,6 +17,12 @@ from iotbdd.network.importance import exact_importance, sampled_importance
 from iotbdd.network.mesh import Mesh, chances, events_of, fallible, is_timed
 from iotbdd.network.model import Network
 from iotbdd.network.results import ROUNDING, Survivability
+
+
+def _exactly(solved: pairs.Pairs, failed: Floats, working: Floats) -> dict[str, Any]:
+    apart, joined = (values[:, 0] for values in solved.apart(failed, working))
+    errors = {"error": ROUNDING * apart, "mean_error": ROUNDING * float(apart.mean())}
+    return {"method": "bdd", "unreliability": apart, "reliability": joined} | errors
 
 
 def survivability(
@@ -58,30 +65,31 @@ def survivability(
     (failed, working), events = chances(network, at), events_of(network)
     notes: list[str] = []
     fields: dict[str, Any] = {}
-    if method != "simulate":
+    columns = 1 if method == "auto" else None
+    if method != "simulate" and importance:
+        with or_else_sampled(method, budget, notes, "The importance was") as part:
+            solved = pairs.compile_pairs(mesh, events, part, columns=columns)
+            found = _exactly(solved, failed, working)
+            measures = solved.importance(failed[:, 0], working[:, 0])
+            ranking = exact_importance(mesh, events, failed[:, 0], found["unreliability"].mean(), measures)
+            fields = found | {"importance": ranking}
+    if method != "simulate" and not fields:
         with or_else_sampled(method, budget, notes, "The pairs were") as part:
-            solved = pairs.compile_pairs(
-                mesh, events if importance else fallible(failed), part, columns=1 if method == "auto" else None
-            )
-            apart, joined = (values[:, 0] for values in solved.apart(failed, working))
-            if importance:
-                measures = solved.importance(failed[:, 0], working[:, 0])
-                fields["importance"] = exact_importance(mesh, events, failed[:, 0], apart.mean(), measures)
-            fields |= {"method": "bdd", "error": ROUNDING * apart, "mean_error": ROUNDING * float(apart.mean())}
+            fields = _exactly(pairs.compile_pairs(mesh, fallible(failed), part, columns=columns), failed, working)
     if not fields:
         apart, error, mean_error = pair_simulation.estimate_pairs(mesh, failed[:, 0], aim, seed, executor, budget)
-        joined, fields = 1 - apart, {"method": "simulate", "error": error, "mean_error": mean_error}
-        if importance:
-            found = pair_simulation.estimate_birnbaum(mesh, failed[:, 0], events, seed, executor, budget)
-            fields["importance"] = sampled_importance(mesh, events, failed[:, 0], apart.mean(), mean_error, *found)
+        fields = {"method": "simulate", "error": error, "mean_error": mean_error}
+        fields |= {"unreliability": apart, "reliability": 1 - apart}
+    if importance and "importance" not in fields:
+        birnbaum, error = pair_simulation.estimate_birnbaum(mesh, failed[:, 0], events, seed, executor, budget)
+        mean, mean_error = fields["unreliability"].mean(), fields["mean_error"]
+        fields["importance"] = sampled_importance(mesh, events, failed[:, 0], mean, mean_error, birnbaum, error)
     if mesh.why_apart:
         notes.append(f"{mesh.why_apart} Such pairs count as 0.")
     return Survivability(
         exact=fields["method"] == "bdd",
         terminals=mesh.terminal_names,
         pairs=mesh.pair_names,
-        reliability=joined,
-        unreliability=apart,
         time=float(at[0]) if time is not None or is_timed(network) else None,
         time_unit=network.time_unit,
         name=network.name,

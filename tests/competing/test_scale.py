@@ -2,6 +2,7 @@
 
 import math
 import random
+from dataclasses import replace
 
 import networkx as nx
 import numpy as np
@@ -14,6 +15,8 @@ from iotbdd.competing.engine import Request
 from iotbdd.competing.sweep import passes
 from iotbdd.competing.sweep.method import Sweep
 from iotbdd.competing.wiring import Wiring
+from iotbdd.core.results import Table
+from iotbdd.report.terminal import row_texts
 
 RARE = {"gateway": Exponential(1e-5), "failure": Exponential(1e-5), "propagated": Exponential(1e-7)}
 
@@ -175,3 +178,19 @@ def test_a_rare_single_point_among_common_failures_is_found():
     assert result.unreliability[0] == pytest.approx(1e-12 + (-math.expm1(-0.1)) ** 16, rel=0.01, abs=0)
     assert result.importance.ranked()[0] == "hub"
     assert result.importance["hub"]["birnbaum"] == pytest.approx(1, rel=0.05)
+
+
+def test_importance_never_costs_the_headline_its_exactness():
+    system = families.ring(14, own=0)
+    jammer = replace(system.devices["S1"], spread=Spread(["G7"]))
+    system = system.replace(devices={**system.devices, "S1": jammer})
+    compiled, limits = iotbdd.compile(system), Limits(seconds=12)
+    plain, ranked = (compiled.analyze(1000, importance=asked, limits=limits) for asked in (False, True))
+    assert plain.exact and ranked.exact and ranked.unreliability == plain.unreliability
+    assert ranked.importance.fussell_vesely_error is not None and "importance is sampled" in ranked.notes[0]
+
+
+def test_a_table_shows_only_the_digits_that_a_sampled_measure_earns():
+    rows = [(0.0548123, 0.0042), (1234.5678, 31.0), (0.00021, 0.005), (2.0, math.inf)]
+    shown = row_texts(Table("t", "", ("raw", "raw_error"), rows), 4)
+    assert [value for value, _ in shown] == ["0.055", "1230", "0", "2"]

@@ -6,7 +6,6 @@ import pytest
 from scipy import stats
 
 import iotbdd
-import iotbdd
 from iotbdd import Erlang, Exponential, InputError, Law, Lognormal, Probability, Weibull
 from iotbdd.core.laws import as_law, probabilities
 from iotbdd.core.lifetime import mean_lifetime

@@ -14,9 +14,10 @@ from iotbdd.competing.advice.results import HELPS, UNCLEAR, WORSE, Advice, Chang
 from iotbdd.competing.advice.weak_points import single_points
 from iotbdd.competing.system import PROPAGATED, System
 from iotbdd.core import quantities
-from iotbdd.core.errors import InputError, check_choice, quoted, suggestion
+from iotbdd.core.errors import InputError, check_choice, quoted
 from iotbdd.core.fields import fold_key
 from iotbdd.core.limits import Limits
+from iotbdd.core.names import known_name
 from iotbdd.core.progress import progress
 from iotbdd.core.sampling import check_seed
 
@@ -28,8 +29,7 @@ class _Prices:
         self._given: dict[tuple[str, str], float] = {}
         for key, cost in costs.items():
             kind, _, device = str(key).partition(":")
-            if device and device not in system.devices and device not in system.common_causes:
-                raise InputError(f"a cost names no device, {quoted(device)}. {suggestion(device, system.devices)}")
+            device = device and known_name([*system.devices, *system.common_causes], device, "device in a cost,")
             kind = check_choice(fold_key(kind), KINDS, "kind of change")
             self._given[kind, device] = quantities.non_negative(cost, f"the cost of {quoted(key)}")
 

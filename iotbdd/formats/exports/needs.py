@@ -8,8 +8,9 @@ from fnmatch import fnmatchcase
 
 from iotbdd.core import quantities
 from iotbdd.core.errors import InputError, quoted, suggestion, warn
+from iotbdd.core.names import composed
 from iotbdd.formats.exports.rates import role_named
-from iotbdd.formats.exports.survey import GATEWAY, Found, Survey, composed, counted, listed
+from iotbdd.formats.exports.survey import GATEWAY, Found, Survey, counted, listed
 
 
 def _matching(pattern: str, devices: Mapping[str, Found]) -> list[str]:

@@ -10,7 +10,8 @@ from iotbdd.competing.system import PROPAGATED
 from iotbdd.core.errors import quoted, suggestion
 from iotbdd.core.fields import Field, fold_key
 from iotbdd.core.laws import Exponential, Law, as_law
-from iotbdd.formats.exports.survey import GATEWAY, ROLES, ROUTER, SENSOR, composed
+from iotbdd.core.names import composed
+from iotbdd.formats.exports.survey import GATEWAY, ROLES, ROUTER, SENSOR
 
 # Round placeholders, not field data. Every result that rests on one says so.
 DEFAULT_MTTF = {

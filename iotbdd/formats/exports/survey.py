@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 from iotbdd.competing.system import PROPAGATED
+from iotbdd.core.names import composed
 from iotbdd.formats.text import decode
 
 GATEWAY, ROUTER, SENSOR = ROLES = ("gateway", "router", "sensor")
@@ -46,11 +46,6 @@ def listed(items: Iterable[str]) -> str:
     every = list(items)
     rest = len(every) - _MOST_LISTED
     return ", ".join(every[:_MOST_LISTED]) + (f" and {rest:,} more" if rest > 0 else "")
-
-
-def composed(text: str) -> str:
-    """The one spelling of names that differ only in Unicode normal form."""
-    return unicodedata.normalize("NFC", text)
 
 
 def counted(count: int, noun: str) -> str:

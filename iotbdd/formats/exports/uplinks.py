@@ -8,7 +8,8 @@ from datetime import UTC, datetime
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from iotbdd.formats.exports.survey import as_text, composed
+from iotbdd.core.names import composed
+from iotbdd.formats.exports.survey import as_text
 
 THINGS_STACK, CHIRPSTACK_3, CHIRPSTACK_4 = "things-stack", "chirpstack-v3", "chirpstack-v4"
 ROAMED, RELAYED = "packetbroker", "relay"
