@@ -11,7 +11,7 @@ import iotbdd
 from bench.harness import isolated, peak_mib
 from iotbdd import families
 from iotbdd.competing.engine import Request
-from iotbdd.competing.states.methods import Bddr, Ftr
+from iotbdd.competing.states.method import Bddr, Ftr
 from iotbdd.competing.wiring import Wiring
 from iotbdd.faulttree.compiler import compile_circuit
 

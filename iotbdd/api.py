@@ -1,81 +1,184 @@
-"""The functions that take any kind of model."""
+"""The functions that take any kind of model. Each kind's engine is imported only when it is needed."""
 
 from __future__ import annotations
 
-import importlib
-import inspect
+import sys
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, Unpack, overload
 
 from iotbdd.core.errors import InputError, quoted, suggestion
 from iotbdd.core.limits import Limits
+from iotbdd.core.options import shown
 from iotbdd.core.quantities import Times
+from iotbdd.faulttree.tree import FaultTree
+from iotbdd.keywords import Building, ForAutomaton, ForDynamicTree, ForNetwork, ForSystem, ForTree, Joining
 
-# By the package that defines a model, so that no other kind's engine is loaded. The first match counts.
-_ENGINES = (
-    ("iotbdd.competing.system", "iotbdd.competing.analysis", "analyze_system"),
-    ("iotbdd.faulttree.tree", "iotbdd.faulttree.analysis", "analyze_tree"),
-    ("iotbdd.markov.dynamic", "iotbdd.markov.dynamic", "analyze_dynamic"),
-    ("iotbdd.markov", "iotbdd.markov.analysis", "analyze_markov"),
-    ("iotbdd.network.model", "iotbdd.network.connectivity", "connectivity"),
-)
-_COMPILERS = (
-    ("iotbdd.competing.system", "iotbdd.competing.analysis", "compile_system"),
-    ("iotbdd.faulttree.tree", "iotbdd.faulttree.analysis", "compile_tree"),
-    ("iotbdd.network.model", "iotbdd.network.compiled", "compile_network"),
-)
-_MODELS = ("System", "FaultTree", "DynamicFaultTree", "Network", "Automaton")
+if TYPE_CHECKING:
+    from iotbdd.competing.analysis import CompiledSystem
+    from iotbdd.competing.results import SystemAnalysis
+    from iotbdd.competing.system import System
+    from iotbdd.core.unreliability import Analysis
+    from iotbdd.dynamic.tree import DynamicFaultTree
+    from iotbdd.faulttree.analysis import CompiledTree
+    from iotbdd.faulttree.results import TreeAnalysis
+    from iotbdd.markov.analysis import MarkovAnalysis
+    from iotbdd.markov.automaton import Automaton
+    from iotbdd.network.connectivity.compiled import CompiledNetwork
+    from iotbdd.network.connectivity.results import Connectivity
+    from iotbdd.network.model import Network
 
 
-def _find(engines: tuple[tuple[str, str, str], ...], model: Any) -> Callable[..., Any] | None:
-    for home, module, function in engines:
-        if any(kind.__module__.startswith(home) and kind.__name__ in _MODELS for kind in type(model).__mro__):
-            engine: Callable[..., Any] = getattr(importlib.import_module(module), function)
-            return engine
+class _Dag(Protocol):
+    """A networkx DiGraph. Its own type would match anything for a user who has no stubs for networkx."""
+
+    @property
+    def out_edges(self) -> Any: ...
+
+
+class _Entry(NamedTuple):
+    """A function of an engine, the keywords that a user may give, and those of them that it has no use for."""
+
+    function: Callable[..., Any]
+    keywords: type
+    unused: tuple[str, ...] = ()
+
+    def __call__(self, model: object, *arguments: Any, **options: Any) -> Any:
+        taken = list(self.keywords.__annotations__)
+        given = {}
+        for name, value in options.items():
+            is_automatic = name in Building.__annotations__ and isinstance(value, str) and value == "auto"
+            if name in taken and name not in self.unused:
+                given[name] = value
+            elif not is_automatic and name not in ("seed", "executor"):
+                hint = suggestion(shown(name), [shown(other) for other in taken if other not in self.unused])
+                raise InputError(f"a {type(model).__name__} has no option {quoted(shown(name))}. {hint}")
+        return self.function(model, *arguments, **given)
+
+
+_SAMPLING = ("seed", "executor")
+_CHOOSING = ("method", *_SAMPLING)
+
+
+def _entries(model: object) -> tuple[_Entry, _Entry | None] | None:
+    """How to analyse a model of this class, and how to compile it."""
+    if isinstance(model, FaultTree):
+        from iotbdd.faulttree.analysis import analyze_tree, compile_tree
+
+        return _Entry(analyze_tree, ForTree), _Entry(compile_tree, Building, _SAMPLING)
+    from iotbdd.competing.system import System
+
+    if isinstance(model, System):
+        from iotbdd.competing.analysis import analyze_system, compile_system
+
+        return _Entry(analyze_system, ForSystem), _Entry(compile_system, Building, _SAMPLING)
+    from iotbdd.dynamic.tree import DynamicFaultTree
+
+    if isinstance(model, DynamicFaultTree):
+        from iotbdd.dynamic.analysis import analyze_dynamic
+
+        return _Entry(analyze_dynamic, ForDynamicTree, _CHOOSING), None
+    from iotbdd.network.model import Network
+
+    if isinstance(model, Network):
+        from iotbdd.network.connectivity.analysis import connectivity
+        from iotbdd.network.connectivity.compiled import compile_network
+
+        return _Entry(connectivity, ForNetwork), _Entry(compile_network, Joining, _CHOOSING)
+    from iotbdd.markov.automaton import Automaton
+
+    if isinstance(model, Automaton):
+        from iotbdd.markov.analysis import analyze_markov
+
+        return _Entry(analyze_markov, ForAutomaton, _CHOOSING), None
     return None
 
 
-def _call(engine: Callable[..., Any], model: Any, **options: Any) -> Any:
-    taken = list(inspect.signature(engine).parameters)[1:]
-    for name in ("seed", "executor"):  # an exact engine has no use for them
-        if name not in taken:
-            options.pop(name, None)
-    if "method" not in taken and options.get("method") == "auto":
-        del options["method"]
-    for name in options:
-        if name not in taken:
-            hint = suggestion(name, taken)
-            raise InputError(f"a {type(model).__name__} has no option {quoted(name)}. {hint}")
-    return engine(model, **options)
+def _as_model(given: Any) -> object:
+    """A networkx DAG stands for its fault tree."""
+    networkx = sys.modules.get("networkx")  # whoever holds a graph has imported it
+    if networkx is None or not isinstance(given, networkx.Graph):
+        return given
+    if not given.is_directed():
+        raise InputError("a fault tree is a directed graph. For a mesh, pass Network.from_networkx(graph).")
+    return FaultTree.from_networkx(given)
 
 
+@overload
+def analyze(model: System, times: Times | None = None, **options: Unpack[ForSystem]) -> SystemAnalysis: ...
+@overload
+def analyze(model: FaultTree, times: Times | None = None, **options: Unpack[ForTree]) -> TreeAnalysis: ...
+@overload
+def analyze(model: DynamicFaultTree, times: Times | None = None, **options: Unpack[ForDynamicTree]) -> Analysis: ...
+@overload
+def analyze(model: Network, times: Times | None = None, **options: Unpack[ForNetwork]) -> Connectivity: ...
+@overload
+def analyze(model: Automaton, times: Times | None = None, **options: Unpack[ForAutomaton]) -> MarkovAnalysis: ...
+@overload
+def analyze(model: _Dag, times: Times | None = None, **options: Unpack[ForTree]) -> TreeAnalysis: ...
 def analyze(model: Any, times: Times | None = None, **options: Any) -> Any:
     """How likely a model is to have failed, at each time.
+
+    An option that does not apply to the kind of model is an error.
 
     Parameters
     ----------
     model
-        A `System`, `FaultTree`, `DynamicFaultTree`, `Network` or Markov model.
+        A `System`, `FaultTree`, `DynamicFaultTree`, `Network` or Markov model. A networkx DAG is taken as a fault tree,
+        as by `FaultTree.from_networkx`.
     times
         In the model's time unit, or text with a unit such as ``"90d"``. The default is one year.
+    **options
+        Any of the following.
     method : str
-        For a system: "auto", "bddr", "ftr", "sweep", "bdd" or "simulate". "auto" picks the cheapest exact one, and
-        samples only if none fits.
-    importance, mttf, states, cut_sets : bool
-        What to add to the result. `states` is for systems.
+        For a system: "auto", "bddr", "ftr", "sweep", "bdd" or "simulate". For a network: "auto", "bdd", "trajectory"
+        or "simulate". "auto" picks the cheapest exact one, and samples only if none fits.
+    importance : bool
+        Rank the events, at the last time. Not for a Markov model.
+    mttf : bool
+        Add the mean time to failure of a system or a tree.
+    cut_sets : bool
+        Find the minimal cut sets of a system, a static tree or a network.
+    most_likely : int
+        How many cut sets of a system or a static tree to list: 10 by default. It implies `cut_sets`.
     tolerance : float
-        For a system, the relative error to aim at: 1e-9 by default, or 0.002 if it is sampled.
+        For a system or a network, the relative error to aim at: 1e-9 by default, or 0.002 if it is sampled.
+    states : bool
+        List the states of a system's gateways, at the last time.
+    builder : str
+        What builds the diagrams of a system or a static tree: "dd" is dd.cudd's own Python interface, "cudd" its C
+        symbols, "streaming" our kernel, and "auto" whichever is quickest.
+    order : str or list of str
+        The order of their variables: "auto", "dfs" (depth first), "force", or events from the top level down.
+    reorder : str
+        Dynamic reordering of the variables: "on", "off", or "auto" for only when fixed orders prove costly.
+    uncertainty : bool
+        Draw a static tree's uncertain rates.
+    samples : int
+        How many such draws: 10,000 by default. It implies `uncertainty`.
+    latent : mapping
+        For each event of a static tree that goes unnoticed, the missions between its inspections. A mission lasts
+        the last time.
+    terminals : list
+        The nodes of a network that must be connected.
+    max_hops : int
+        The most links by which they may be joined.
+    max_states : int
+        The most states of a Markov model, or of one module of a dynamic tree: 5,000,000 by default.
+    masks : bool
+        Find a Markov model's minimal ways to an accident, and their fault tree.
+    steady_state : bool
+        Find a Markov model's long-run values.
     seed : int
+        For whatever is sampled: 0 by default.
     executor : concurrent.futures.Executor
         Shares out the sampling. The result depends on the seed alone.
     limits : Limits
-    **options
-        Each kind of model has further options, which its guide lists.
+        Caps on time and memory. Past one, a static tree's unreliability alone is given as proved bounds.
 
     Returns
     -------
     Result
-        A `SystemAnalysis` for a system, and a `TreeAnalysis` for a fault tree.
+        A `SystemAnalysis`, a `TreeAnalysis`, an `Analysis` for a dynamic tree, a `Connectivity` or a `MarkovAnalysis`.
 
     Raises
     ------
@@ -90,16 +193,42 @@ def analyze(model: Any, times: Times | None = None, **options: Any) -> Any:
     >>> analyze(families.homes(1), times=[1000, 10_000]).unreliability
     array([0.25445561, 0.99592289])
     """
-    engine = _find(_ENGINES, model)
-    if engine is None:
+    model = _as_model(model)
+    if (entries := _entries(model)) is None:
         raise InputError(f"expected a model, but found {quoted(model)}. Read a file with iotbdd.load first.")
-    return _call(engine, model, times=times, **options)
+    return entries[0](model, times, **options)
 
 
+@overload
+def compile(model: System, **options: Unpack[Building]) -> CompiledSystem: ...
+@overload
+def compile(model: FaultTree, **options: Unpack[Building]) -> CompiledTree: ...
+@overload
+def compile(model: Network, **options: Unpack[Joining]) -> CompiledNetwork: ...
+@overload
+def compile(model: _Dag, **options: Unpack[Building]) -> CompiledTree: ...
 def compile(model: Any, *, method: str = "auto", limits: Limits | None = None, **options: Any) -> Any:
     """Build the diagrams of a system, a fault tree or a network once, to analyse it for many times and laws.
 
-    The result has ``analyze(times, laws=..., ...)``. It can be pickled, and shared between threads.
+    Parameters
+    ----------
+    model
+        A `System`, a `FaultTree` or its networkx DAG, or a `Network`.
+    method, limits
+        As for `analyze`.
+    **options
+        Any of the following.
+    builder, order, reorder
+        For a system or a tree, as for `analyze`.
+    terminals, max_hops
+        For a network, as for `analyze`.
+    seed, executor
+        These change nothing here. Give them to the result's `analyze`.
+
+    Returns
+    -------
+    CompiledSystem, CompiledTree or CompiledNetwork
+        It has ``analyze(times, laws=...)`` and its diagram. It can be pickled, and shared between threads.
 
     Examples
     --------
@@ -108,7 +237,8 @@ def compile(model: Any, *, method: str = "auto", limits: Limits | None = None, *
     >>> compiled.analyze(1000, laws={"S3.propagated": {"rate": 0}}).unreliability.round(4)
     array([0.2162])
     """
-    engine = _find(_COMPILERS, model)
-    if engine is None:
+    model = _as_model(model)
+    entries = _entries(model)
+    if entries is None or entries[1] is None:
         raise InputError(f"only a System, a FaultTree or a Network can be compiled, not a {type(model).__name__}.")
-    return _call(engine, model, method=method, limits=limits, **options)
+    return entries[1](model, method=method, limits=limits, **options)

@@ -50,7 +50,7 @@ def homes(
     vias = [via for first in firsts for via in ([first], [first + 1], [first, first + 1])]
     votes = [{"at_least": 2, "of": [f"S{3 * home + sensor}" for sensor in (1, 2, 3)]} for home in range(count)]
     devices = _devices(firsts[-1] + 2, vias, gateway, failure, propagated)
-    return System(devices, {"all": votes}, name=f"{count} smart home{'s' * (count > 1)}")
+    return System(devices, {"all": votes}, name=f"{count} smart home{'s' if count > 1 else ''}")
 
 
 def _lattice(
@@ -102,7 +102,7 @@ def line(
     count, shared = quantities.whole_number(gateways, "gateways", least=1), quantities.whole_number(shared, "shared")
 
     def neighbours(number: int) -> list[int]:
-        return [number + 1] * shared * (number + 1 < count)
+        return [number + 1] * shared if number + 1 < count else []
 
     return _lattice(f"Line of {count}", count, neighbours, own, zone, needed, (gateway, failure, propagated))
 
@@ -144,6 +144,8 @@ def grid(
     count, shared = rows * columns, quantities.whole_number(shared, "shared")
 
     def neighbours(number: int) -> list[int]:
-        return ([number + 1] * ((number + 1) % rows > 0) + [number + rows] * (number + rows < count)) * shared
+        below = [number + 1] if (number + 1) % rows else []
+        beside = [number + rows] if number + rows < count else []
+        return (below + beside) * shared
 
     return _lattice(f"Grid of {rows} × {columns}", count, neighbours, own, zone, needed, (gateway, failure, propagated))

@@ -6,7 +6,7 @@ import itertools
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from numbers import Real
 from typing import Any
@@ -15,18 +15,20 @@ import numpy as np
 
 from iotbdd import api
 from iotbdd.competing.system import System
+from iotbdd.core.arrays import Floats
 from iotbdd.core.errors import InputError, LimitError, quoted
-from iotbdd.core.laws import Exponential, Floats, Law, LawLike, as_law
+from iotbdd.core.laws import Exponential, Law, LawLike, as_law
 from iotbdd.core.limits import Budget, Limits
 from iotbdd.core.names import known_name
 from iotbdd.core.progress import progress
 from iotbdd.core.quantities import Times, as_times
-from iotbdd.core.results import Result, Table
-from iotbdd.core.sampling import map_in_order
+from iotbdd.core.results import Curve, Result, Table, band
 from iotbdd.faulttree.tree import FaultTree
+from iotbdd.sampling.batches import map_in_order
 
 _MOST_POINTS = 1_000_000
-_TASKS = 64
+_TASKS = 64  # enough to keep a cluster busy
+_MOST_CURVES = 8  # that a reader can tell apart
 
 Events = str | tuple[str, ...]
 
@@ -69,6 +71,33 @@ class Study(Result):
         values = zip(points, self.unreliability.ravel().tolist(), self.error.ravel().tolist(), strict=True)
         columns = (*(label for label, _ in axes), "unreliability", "error")
         return [Table("unreliability", "Unreliability", columns, [(*point, *rest) for point, *rest in values])]
+
+    def _curves(self) -> list[Curve]:
+        """Over time for each point or, with one time, along the first axis. Of many, some evenly spread."""
+        axes, along, shape = self._labelled(), Curve("", self.times, self.times), self.unreliability.shape
+        values, errors = (array.reshape(-1, shape[-1]) for array in (self.unreliability, self.error))
+        if len(self.times) == 1 and axes:
+            name, marks = axes.pop(0)
+            values, errors = (array.reshape(len(marks), -1).T for array in (values, errors))
+            if all(isinstance(mark, Real) for mark in marks):
+                along = replace(along, times=np.array(marks, dtype=float), axis=f"rate of {name} (1/{self.time_unit})")
+            else:
+                along = replace(
+                    along, times=np.arange(len(marks), dtype=float), axis=name, ticks=tuple(map(str, marks))
+                )
+        curves = []
+        for row in np.unique(np.linspace(0, len(values) - 1, _MOST_CURVES).astype(int)).tolist():
+            places = np.unravel_index(row, [len(marks) for _, marks in axes]) if axes else ()
+            point = "; ".join(f"{name}: {marks[at]}" for (name, marks), at in zip(axes, places, strict=True))
+            spread = None if self.exact else band(values[row], errors[row])
+            curves.append(replace(along, label=point or "unreliability", values=values[row], band=spread))
+        return curves
+
+    @property
+    def _legend(self) -> str:
+        shape = self.unreliability.shape
+        count = math.prod(shape[1:] if shape[-1] == 1 else shape[:-1])
+        return f"{_MOST_CURVES} of {count:,} curves" if count > _MOST_CURVES else ""
 
     def _json(self) -> dict[str, Any]:
         keys = ("exact", "time_unit", "times", "unreliability", "error")

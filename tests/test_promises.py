@@ -13,7 +13,7 @@ from pathlib import Path
 import pytest
 
 import iotbdd
-from iotbdd import cli, families
+from iotbdd import cli, families, keywords
 
 ROOT = Path(__file__).parent.parent
 PINNED = Path(__file__).with_name("public_api.txt")
@@ -41,6 +41,9 @@ def surface():
         for member in (member for member in members if not member.startswith("_")):
             value = getattr(item, member, None)
             yield f"{name}.{member}" + (parameters(value) if inspect.isroutine(value) else "")
+    for kind in ("ForSystem", "ForTree", "ForDynamicTree", "ForNetwork", "ForAutomaton"):
+        yield from (f"analyze {kind} {keyword}=" for keyword in getattr(keywords, kind).__annotations__)
+    yield from (f"compile {key}=" for key in keywords.Building.__annotations__ | keywords.Joining.__annotations__)
     for name, (module, _) in cli.COMMANDS.items():
         parser = argparse.ArgumentParser(add_help=False)
         importlib.import_module(f"iotbdd.cli.{module}").add_options(parser)

@@ -4,6 +4,7 @@ Only CUDD's documented functions are used. The low bit of a node's address marks
 """
 
 from cpython.exc cimport PyErr_CheckSignals
+from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, int64_t, uint64_t, uintptr_t
 from libc.stdlib cimport calloc, free, qsort
 
@@ -35,6 +36,7 @@ cdef struct Api:
     void (*SetMinHit)(Manager, unsigned) noexcept nogil
     void (*SetLooseUpTo)(Manager, unsigned) noexcept nogil
     void (*AutodynEnable)(Manager, int) noexcept nogil
+    int (*ReduceHeap)(Manager, int, int) noexcept nogil
     void (*RegisterTerminationCallback)(Manager, int (*)(void*) noexcept nogil, void*) noexcept nogil
     Function (*RegisterOutOfMemoryCallback)(Manager, Function) noexcept nogil
     Function (*InstallOutOfMemoryHandler)(Function) noexcept nogil
@@ -44,7 +46,7 @@ cdef struct Api:
 SYMBOLS = (
     "Init Quit ReadOne bddIthVar bddAnd bddIte Ref IterDerefBdd T E NodeReadIndex ReadPerm ReadKeys ReadDead "
     "ReadCacheLookUps ReadMemoryInUse SetMaxMemory SetMaxCacheHard SetMinHit SetLooseUpTo AutodynEnable "
-    "RegisterTerminationCallback RegisterOutOfMemoryCallback InstallOutOfMemoryHandler OutOfMemSilent"
+    "ReduceHeap RegisterTerminationCallback RegisterOutOfMemoryCallback InstallOutOfMemoryHandler OutOfMemSilent"
 ).split()
 
 cdef enum:
@@ -80,14 +82,14 @@ cdef void* zeros(size_t count, size_t size) except NULL:
 
 
 cdef int must_stop(void* builder) noexcept nogil:
-    return (<Builder> builder).stops()
+    return (<CuddBuilder> builder).stops()
 
 
-cdef class Builder:
-    """See iotbdd.bdd.backend.Builder."""
+cdef class CuddBuilder:
+    """See iotbdd.bdd.program.Builder."""
 
     cdef Manager manager
-    cdef Node false
+    cdef Node zero
     cdef int32_t variables, gates
     cdef int32_t* thresholds
     cdef int64_t* starts
@@ -150,7 +152,7 @@ cdef class Builder:
         cudd.SetMinHit(self.manager, 10)
         cudd.SetLooseUpTo(self.manager, <unsigned> min(<int64_t> (memory // 256), 1 << 30))
         self.reorders, self.node_limit = reorder, node_limit
-        self.false = self.nodes[0] = cudd.ReadOne(self.manager) ^ 1
+        self.zero = self.nodes[0] = cudd.ReadOne(self.manager) ^ 1
         for at in range(self.variables):
             self.nodes[<int32_t> self.order[at] + 1] = cudd.bddIthVar(self.manager, <int> at)
         cudd.RegisterTerminationCallback(self.manager, must_stop, <void*> self)
@@ -196,12 +198,12 @@ cdef class Builder:
         return self.failed or self.paused
 
     cdef inline int32_t level(self, Node node) noexcept nogil:
-        if node | 1 == self.false | 1:
+        if node | 1 == self.zero | 1:
             return self.variables
         return cudd.ReadPerm(self.manager, cudd.NodeReadIndex(node))
 
     cdef inline void release(self, Node node) noexcept nogil:
-        if node | 1 != self.false | 1:
+        if node | 1 != self.zero | 1:
             cudd.IterDerefBdd(self.manager, node)
 
     cdef void begin_gate(self, int32_t* inputs, int32_t width, int32_t threshold) noexcept nogil:
@@ -212,9 +214,9 @@ cdef class Builder:
             self.operands[index] = Operand(node, <int64_t> self.level(node) << 32 | index)
         # Deepest first: each operand then goes on top of what is there, without walking through it.
         qsort(self.operands, width, sizeof(Operand), by_rank)
-        self.at_least[0] = self.false ^ 1
+        self.at_least[0] = self.zero ^ 1
         for index in range(threshold):
-            self.at_least[index + 1] = self.false
+            self.at_least[index + 1] = self.zero
         self.taken, self.count, self.begun = 0, 1, True
 
     cdef bint finish_gate(self, int32_t width, int32_t threshold) noexcept nogil:
@@ -224,7 +226,7 @@ cdef class Builder:
             operand = self.operands[self.taken].node
             least = threshold - (width - 1 - self.taken)  # a count below this cannot reach the threshold any more
             while self.count >= max(least, 1):
-                if self.at_least[self.count] == self.false:
+                if self.at_least[self.count] == self.zero:
                     node = cudd.bddAnd(self.manager, operand, self.at_least[self.count - 1])
                 elif self.count == 1:
                     node = cudd.bddAnd(self.manager, operand ^ 1, self.at_least[1] ^ 1)
@@ -233,7 +235,7 @@ cdef class Builder:
                     node = cudd.bddIte(self.manager, operand, self.at_least[self.count - 1], self.at_least[self.count])
                 if node == 0:
                     return False
-                if node | 1 != self.false | 1:
+                if node | 1 != self.zero | 1:
                     cudd.Ref(node)
                 self.release(self.at_least[self.count])
                 self.at_least[self.count] = node
@@ -259,7 +261,7 @@ cdef class Builder:
             for index in range(width):
                 slot = inputs[index] >> 1
                 self.uses[slot] -= 1
-                if self.uses[slot] == 0 and slot > self.variables and self.gates_done + 1 < self.gates:
+                if self.uses[slot] == 0 and slot > self.variables and (self.reorders or self.gates_done + 1 < self.gates):
                     self.release(self.nodes[slot])
             self.begun = False
             self.gates_done += 1
@@ -272,15 +274,24 @@ cdef class Builder:
             cudd.AutodynEnable(self.manager, GROUP_SIFT)
         with nogil:
             done = self.build()
-        error, self.error, self.poll = self.error, None, None
-        if error is not None:
-            try:
-                raise error
-            finally:
-                error = None  # a cycle through the traceback would keep the manager alive
+        self.raise_any_error()
         if not done and (self.failed or not self.paused):
             raise MemoryError
         return done
+
+    def sift(self, poll):
+        cdef int done
+        self.work_limit, self.poll = INFINITY, poll
+        with nogil:
+            done = cudd.ReduceHeap(self.manager, GROUP_SIFT, 0)
+        self.raise_any_error()
+        if not done:
+            raise MemoryError
+
+    cdef raise_any_error(self):
+        errors, self.error, self.poll = [self.error], None, None
+        if errors[0] is not None:
+            raise errors.pop()  # a name for it would keep the manager alive, through the traceback
 
     cdef int32_t walk(self, Node root, Table* seen, Table* flat, Node* path, int32_t* lows) noexcept nogil:
         """Number the nodes under `root`, children first. `path` holds the ancestors, `lows` their finished children."""
@@ -288,8 +299,8 @@ cdef class Builder:
         cdef int32_t* entries = lows + self.variables + 1
         cdef Node node = root
         while True:
-            if node | 1 == self.false | 1:
-                number = node != self.false
+            if node | 1 == self.zero | 1:
+                number = node != self.zero
             else:
                 entry = number_of(seen, 0, <int32_t> (<uint64_t> node >> 32), <int32_t> node)
                 if entry < 0:

@@ -84,13 +84,13 @@ def probability(
 
 
 cdef struct Pair:
-    double true
-    double false
+    double failed
+    double working
 
 
 cdef inline void add(Pair* total, double weight, Pair value) noexcept nogil:
-    total.true += weight * value.true
-    total.false += weight * value.false
+    total.failed += weight * value.failed
+    total.working += weight * value.working
 
 
 cdef inline void add_to_range(
@@ -118,11 +118,11 @@ cdef struct Differences:
 
 
 cdef inline double subtracted(Pair first, Pair second) noexcept nogil:
-    return first.true - second.true if first.true + second.true < 1 else second.false - first.false
+    return first.failed - second.failed if first.failed + second.failed < 1 else second.working - first.working
 
 
 cdef inline double magnitude(Pair first, Pair second) noexcept nogil:
-    return min(first.true + second.true, first.false + second.false)
+    return min(first.failed + second.failed, first.working + second.working)
 
 
 cdef inline int32_t look_up(Differences* work, int32_t first, int32_t second, double* difference) noexcept nogil:
@@ -161,7 +161,7 @@ cdef double careful_difference(Differences* work, int32_t first, int32_t second)
             depth += 1
         else:
             depth -= 1
-            difference = work.weights[level].true * if_high + work.weights[level].false * if_low
+            difference = work.weights[level].failed * if_high + work.weights[level].working * if_low
             work.found[work.stack[depth]], work.known.entries[work.stack[depth]].value = difference, 1
     return difference
 
@@ -204,17 +204,17 @@ def importance(
         for node in range(size - 1, 1, -1):
             level = var[node]
             weight, end = weights[level], ends[level]
-            reach[high[node]] += reach[node] * weight.true
-            reach[low[node]] += reach[node] * weight.false
+            reach[high[node]] += reach[node] * weight.failed
+            reach[low[node]] += reach[node] * weight.working
             add(&forced[level], reach[node], values[high[node]])
             add(&removed[level], reach[node], values[low[node]])
             out[2, level] += reach[node] * subtracted(values[high[node]], values[low[node]])
             scale[level] += reach[node] * magnitude(values[high[node]], values[low[node]])
             add_to_range(
-                skipped, levels, level + 1, min(var[high[node]], end), reach[node] * weight.true, values[high[node]]
+                skipped, levels, level + 1, min(var[high[node]], end), reach[node] * weight.failed, values[high[node]]
             )
             add_to_range(
-                skipped, levels, level + 1, min(var[low[node]], end), reach[node] * weight.false, values[low[node]]
+                skipped, levels, level + 1, min(var[low[node]], end), reach[node] * weight.working, values[low[node]]
             )
         for level in range(levels):
             scale[level] = fabs(out[2, level]) < 1e-6 * scale[level]  # now: whether the sum has lost its digits
@@ -232,10 +232,10 @@ def importance(
                 add(&forced[level], 1, skipped[levels + level])
                 add(&removed[level], 1, skipped[levels + level])
                 if parent < 0:
-                    out[0, level], out[1, level] = forced[level].true, removed[level].true
+                    out[0, level], out[1, level] = forced[level].failed, removed[level].failed
                 else:
-                    out[0, level] = forced[level].true * out[0, parent] + forced[level].false * out[1, parent]
-                    out[1, level] = removed[level].true * out[0, parent] + removed[level].false * out[1, parent]
+                    out[0, level] = forced[level].failed * out[0, parent] + forced[level].working * out[1, parent]
+                    out[1, level] = removed[level].failed * out[0, parent] + removed[level].working * out[1, parent]
                     out[2, level] *= out[2, parent]
     return answer[0], answer[1], answer[2]
 

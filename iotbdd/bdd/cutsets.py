@@ -19,8 +19,7 @@ from iotbdd.bdd import _zdd
 from iotbdd.bdd.modular import ModularDiagram
 from iotbdd.bdd.stack import on_deep_stack
 from iotbdd.core import quantities
-from iotbdd.core.errors import LimitError
-from iotbdd.core.laws import Floats
+from iotbdd.core.arrays import Floats
 from iotbdd.core.limits import Budget
 from iotbdd.core.results import Table
 
@@ -58,7 +57,7 @@ class CutSets:
         try:
             var, low, high, roots = on_deep_stack(len(diagram.source), work, partial(budget.check_time, _DOING))
         except MemoryError:
-            raise LimitError(f"{_DOING} needs more than the memory limit. Raise it with --memory-limit.") from None
+            raise budget.out_of_memory(_DOING) from None
         self._arrays = (var, low, high, diagram.source, roots)
         self._root = int(roots[-1])
         self._by_order = self._count_by_order(budget)

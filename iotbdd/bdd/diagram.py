@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,11 +13,13 @@ from numpy.typing import ArrayLike
 from iotbdd.bdd import _sweep
 from iotbdd.bdd.cutsets import CutSets
 from iotbdd.bdd.modular import ModularDiagram
-from iotbdd.bdd.program import Ints
+from iotbdd.core.arrays import Floats, Ints
 from iotbdd.core.errors import InputError, quoted, suggestion
-from iotbdd.core.laws import Floats
 from iotbdd.core.limits import Budget
 from iotbdd.core.results import Displayed
+
+if TYPE_CHECKING:
+    import networkx
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -82,11 +84,33 @@ class Diagram(Displayed):
         return {name: level for level, name in enumerate(self.variables)}
 
     def probability(self, failed: ArrayLike, working: ArrayLike) -> tuple[Floats, Floats]:
-        """P(true) and P(false) for each column, given each variable's (row's) chances of being true and false."""
+        """The chances that the diagram is true and that it is false. Nothing is subtracted.
+
+        Parameters
+        ----------
+        failed, working
+            Each variable's chances of being true and false: a row for each variable, and a column for each case.
+
+        Returns
+        -------
+        tuple
+            Two arrays, with a value for each case.
+        """
         return self._modular.probability(failed, working)
 
     def importance(self, failed: ArrayLike, working: ArrayLike) -> tuple[Floats, Floats, Floats]:
-        """U|1, U|0 and Birnbaum's U|1 − U|0 of each variable, from one pair of chances per variable."""
+        """How the diagram's chance of being true depends on each variable.
+
+        Parameters
+        ----------
+        failed, working
+            Each variable's chances of being true and false.
+
+        Returns
+        -------
+        tuple
+            Three arrays: U|1, U|0 and Birnbaum's U|1 − U|0.
+        """
         return self._modular.importance(failed, working)
 
     def _cut_sets(
@@ -99,10 +123,63 @@ class Diagram(Displayed):
         return CutSets(self._modular, failed, monotone, budget)
 
     def restrict(self, values: Mapping[str, bool]) -> Diagram:
-        """The reduced diagram that is left when these variables are fixed. It keeps all of `variables`."""
+        """The reduced diagram that is left when these variables are fixed.
+
+        Parameters
+        ----------
+        values
+            True for a variable that has failed, and False for one that works.
+
+        Returns
+        -------
+        Diagram
+            It keeps all of `variables`.
+        """
         fixed = np.full(len(self.variables) + 1, -1, dtype=np.int8)
         for name, value in values.items():
             if name not in self._levels:
                 raise InputError(f"the diagram has no variable {quoted(name)}. {suggestion(str(name), self.variables)}")
             fixed[self._levels[name]] = bool(value)
         return Diagram(self.variables, *_sweep.restrict(self.var, self.low, self.high, self.root, fixed))
+
+    def to_networkx(self) -> networkx.DiGraph[int]:
+        """The diagram as a graph, with an edge from each node to each of its two children.
+
+        Returns
+        -------
+        networkx.DiGraph
+            The nodes are those of the arrays, with their `level`. The terminals 0 and 1 have a `value`, and the others
+            a `variable`. An edge's `value` is that of its variable. The graph has the attribute `root`.
+        """
+        import networkx
+
+        graph: networkx.DiGraph[int] = networkx.DiGraph(root=self.root)
+        graph.add_nodes_from((node, {"value": bool(node), "level": len(self.variables)}) for node in (0, 1))
+        for node, level, low, high in self._decisions():
+            graph.add_node(node, variable=self.variables[level], level=level)
+            graph.add_edge(node, low, value=False)
+            graph.add_edge(node, high, value=True)
+        return graph
+
+    def to_dot(self) -> str:
+        """The diagram for Graphviz, with a row for each variable. A dashed edge is taken if its variable is false.
+
+        Returns
+        -------
+        str
+            Text in the DOT language.
+        """
+        lines = ["digraph diagram {", '  0 [label="0", shape=box];', '  1 [label="1", shape=box];']
+        rows: dict[int, list[int]] = {len(self.variables): [0, 1]}
+        for node, level, low, high in self._decisions():
+            label = self.variables[level].replace("\\", "\\\\").replace('"', '\\"').replace("&", "&amp;")
+            lines += [f'  {node} [label="{label}"];', f"  {node} -> {low} [style=dashed];", f"  {node} -> {high};"]
+            rows.setdefault(level, []).append(node)
+        lines += [f"  {{ rank=same; {'; '.join(map(str, row))}; }}" for row in rows.values()]
+        return "\n".join([*lines, "}\n"])
+
+    def _decisions(self) -> Iterator[tuple[int, int, int, int]]:
+        """Each node but the terminals, with its level and its children."""
+        return zip(
+            range(2, len(self)), self.var[2:].tolist(), self.low[2:].tolist(), self.high[2:].tolist(), strict=True
+        )

@@ -8,8 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from iotbdd.bdd import _sweep
-from iotbdd.bdd.program import Ints
-from iotbdd.core.laws import Floats
+from iotbdd.core.arrays import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)

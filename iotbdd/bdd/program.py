@@ -5,10 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, Protocol
 
-import numpy as np
-from numpy.typing import NDArray
+from iotbdd.core.arrays import Ints
 
-Ints = NDArray[np.int32]
+WORK_PER_SECOND = 3e7  # see Builder.work
 
 # The arrays var, low and high, the node of each output, and the order in which the variables ended.
 Exported = tuple[Ints, Ints, Ints, list[int], list[int]]
@@ -27,7 +26,10 @@ class Program(NamedTuple):
 
 
 class Builder(Protocol):
-    """Builds one program in a manager of its own, in as many instalments as the caller likes."""
+    """Builds one program in a manager of its own, in as many instalments as the caller likes.
+
+    One that can reorder also has ``sift(poll)``, which reorders the finished diagram once more.
+    """
 
     @property
     def work(self) -> float:

@@ -11,7 +11,7 @@ import numpy as np
 
 from iotbdd.bdd._stream import Conjoiner, Function
 from iotbdd.bdd.program import Exported, Program
-from iotbdd.core.laws import Floats
+from iotbdd.core.arrays import Floats
 
 _Signed = tuple[Function, int]  # with 1 if it is negated
 _Steps = Generator[tuple[Function, int, Function, int], Function, _Signed]

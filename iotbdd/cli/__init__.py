@@ -12,6 +12,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from iotbdd.core.errors import IotbddError, IotbddWarning, LimitError
+from iotbdd.core.options import as_command
 from iotbdd.core.progress import reporter
 from iotbdd.report.terminal import ProgressBar, printable
 
@@ -34,9 +35,9 @@ COMMANDS = {
 class _Version(argparse.Action):
     def __call__(self, parser: argparse.ArgumentParser, *_: Any) -> None:
         from iotbdd import __version__
-        from iotbdd.bdd.backend import backend_name
+        from iotbdd.bdd.backend import has_cudd
 
-        print(f"iotbdd {__version__} ({backend_name()})")
+        print(f"iotbdd {__version__} ({'cudd' if has_cudd() else 'streaming'})")
         parser.exit()
 
 
@@ -68,7 +69,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     arguments = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
     token = reporter.set(ProgressBar() if sys.stderr.isatty() else None)
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), as_command():
             warnings.simplefilter("default", IotbddWarning)
             warnings.showwarning = lambda message, *_, **__: _say("warning", message)
             options = _parser(arguments).parse_args(arguments)

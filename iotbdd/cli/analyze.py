@@ -31,9 +31,17 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 
 
 def _check_kind(model: object) -> None:
-    home = type(model).__module__
-    if home.startswith(("iotbdd.network", "iotbdd.markov")) and not home.startswith("iotbdd.markov.dynamic"):
-        command = home.split(".")[1]
+    from iotbdd.faulttree.tree import FaultTree
+
+    if isinstance(model, FaultTree):  # before the other kinds are imported, which a small tree would feel
+        return
+    from iotbdd.competing.system import System
+    from iotbdd.dynamic.tree import DynamicFaultTree
+
+    if not isinstance(model, System | DynamicFaultTree):
+        from iotbdd.network.model import Network
+
+        command = "network" if isinstance(model, Network) else "markov"
         raise InputError(f"this is a {command} model, not a system or a fault tree. Run 'iotbdd {command}' on it.")
 
 
@@ -49,9 +57,12 @@ def run(options: argparse.Namespace) -> None:
     with shared.executor_of(options) as executor, in_file(options.files[0]):
         _check_kind(model)
         common = {"method": options.method, "seed": options.seed, "executor": executor, "limits": limits}
-        analyse = partial(analyze, model, times, **common, **asked, **trees.keywords(options))
+        diagram = trees.diagram_keywords(options)
+        analyse = partial(analyze, model, times, **common, **diagram, **asked, **trees.keywords(options))
         result = output.ranked(analyse) if options.report and not options.importance else analyse()
         if result.method == "simulate":
             common |= {"method": "simulate", "tolerance": output.CURVE_TOLERANCE}
+        else:
+            common |= diagram
         common |= {"max_states": options.max_states} if options.max_states else {}
         output.show(result, model, options, curve=lambda at: analyze(model, at, **common))

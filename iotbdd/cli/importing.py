@@ -11,7 +11,7 @@ from iotbdd.cli.output import add_json, assignments, check_targets, print_outcom
 from iotbdd.core.errors import InputError
 
 if TYPE_CHECKING:
-    from iotbdd.formats.exports.importer import Imported
+    from iotbdd.field.importer import Imported
 
 _FOR_EXPORTS = ("rates", "mttf", "rate", "needs", "at_least", "least_lqi", "least_share", "name")
 _MODEL_KEYS = re.compile(rb'(?i)"(works_if|devices)"\s*:\s*\{')
@@ -54,7 +54,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    from iotbdd.formats.exports.folders import files_in
+    from iotbdd.field.folders import files_in
 
     files = [file for path in options.files for file in files_in(path)]
     check_targets([options.output], [*files, options.rates, options.radio], options.force)
@@ -64,7 +64,7 @@ def run(options: argparse.Namespace) -> None:
 
 
 def _from_export(options: argparse.Namespace) -> Imported:
-    from iotbdd.formats.exports.importer import import_system
+    from iotbdd.field.importer import import_system
 
     flags: dict[str, Any] = {}
     for kind in ("mttf", "rate"):
@@ -85,8 +85,8 @@ def _from_export(options: argparse.Namespace) -> Imported:
 def _jammed_system_file(options: argparse.Namespace) -> Imported | None:
     """The system of a model file with its jammers' victims worked out, or None if the file is no such model."""
     from iotbdd.competing.jamming import Radio, jam
+    from iotbdd.field.importer import Imported, settings
     from iotbdd.formats.document import read_document
-    from iotbdd.formats.exports.importer import Imported, settings
     from iotbdd.formats.system_file import read_system
     from iotbdd.formats.text import opened
 

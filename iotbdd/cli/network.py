@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -114,16 +115,16 @@ def run(options: argparse.Namespace) -> None:
     with shared.executor_of(options) as executor, in_file(options.file):
         sampling = {"seed": options.seed, "executor": executor}
         if question == "load":
-            analyse = partial(iotbdd.load_bounds, network, **keywords)
-            output.show(analyse(times), network, options, curve=partial(analyse, level=None))
+            bound = partial(iotbdd.load_bounds, network, **keywords)
+            output.show(bound(times=times), network, options, curve=lambda at: bound(times=at, level=None))
         elif question == "connectivity":
             if not (keywords["terminals"] or network.terminals):
                 raise InputError(
                     "say what to find: --terminals A B, --all-terminals, --survivability, --load or --repair."
                 )
-            analyse = partial(iotbdd.connectivity, network, **keywords, **sampling)
-            result = analyse(times)
-            curve = partial(analyse, importance=False, cut_sets=False) if result._timed else None
+            connect: Callable[..., Any] = partial(iotbdd.connectivity, network, **keywords, **sampling)
+            result = connect(times)
+            curve = partial(connect, importance=False, cut_sets=False) if result._timed else None
             output.show(result, network, options, curve=curve)
         else:
             engine = iotbdd.survivability if question == "survivability" else iotbdd.availability

@@ -1,4 +1,4 @@
-"""The flags of `iotbdd analyze` that only static fault trees have."""
+"""The flags of `iotbdd analyze` for static fault trees, and for diagrams."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import argparse
 from typing import Any
 
 from iotbdd.core.errors import InputError, quoted
+from iotbdd.faulttree.options import BUILDERS, REORDERINGS
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
@@ -20,7 +21,12 @@ def add_options(parser: argparse.ArgumentParser) -> None:
         metavar="EVENT=N",
         help="this event is found only by an inspection every N missions, each as long as --time; may be repeated",
     )
-    group.add_argument("--reorder", choices=("auto", "on", "off"), help="dynamic variable reordering (default: auto)")
+    diagrams = parser.add_argument_group("the diagrams of systems and static trees")
+    diagrams.add_argument("--builder", choices=BUILDERS, help="what builds them (default: auto)")
+    diagrams.add_argument(
+        "--order", metavar="ORDER", help="their variables' order: auto, dfs, force, or events as A,B,C"
+    )
+    diagrams.add_argument("--reorder", choices=REORDERINGS, help="dynamic variable reordering (default: auto)")
 
 
 def _intervals(given: list[str]) -> dict[str, str]:
@@ -37,6 +43,15 @@ def _intervals(given: list[str]) -> dict[str, str]:
 
 def keywords(options: argparse.Namespace) -> dict[str, Any]:
     """The keywords of `analyze` for the flags that were given."""
-    names = ("cut_sets", "most_likely", "uncertainty", "samples", "reorder")
+    names = ("cut_sets", "most_likely", "uncertainty", "samples")
     given = {name: value for name in names if (value := getattr(options, name)) not in (None, False)}
     return given | ({"latent": _intervals(options.latent)} if options.latent else {})
+
+
+def diagram_keywords(options: argparse.Namespace) -> dict[str, Any]:
+    given = {name: value for name in ("builder", "order", "reorder") if (value := getattr(options, name)) is not None}
+    if "," in given.get("order", ""):  # as a row of CSV, so that a name with a comma can be quoted
+        import csv
+
+        given["order"] = [name.strip() for name in next(csv.reader([options.order], skipinitialspace=True)) if name]
+    return given

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
 from dataclasses import replace
@@ -15,21 +14,22 @@ from iotbdd.competing.engine import AIMED_ERROR, Outcome, Request
 from iotbdd.competing.results import SystemAnalysis
 from iotbdd.competing.sequence import check_orderable
 from iotbdd.competing.system import System
-from iotbdd.core.errors import InputError, LimitError, check_choice, quoted
-from iotbdd.core.laws import Floats, LawLike
-from iotbdd.core.lifetime import HeavyTail, caveats, mean_lifetime
+from iotbdd.core.arrays import Floats
+from iotbdd.core.errors import InputError, LimitError, check_choice, quoted, warn
+from iotbdd.core.laws import LawLike
 from iotbdd.core.limits import Budget, Limits
-from iotbdd.core.progress import progress
+from iotbdd.core.options import option
 from iotbdd.core.quadrature import is_blurred
 from iotbdd.core.quantities import Times, as_times
-from iotbdd.core.sampling import AIMED_HALF_WIDTH, check_seed, check_tolerance
-from iotbdd.core.tails import with_far_tails
+from iotbdd.core.results import band
+from iotbdd.faulttree.options import AUTOMATIC, DiagramOptions, Order
+from iotbdd.sampling.batches import check_seed, check_tolerance
 
 if TYPE_CHECKING:
     from iotbdd.bdd.diagram import Diagram
-    from iotbdd.faulttree.result import TreeAnalysis
+    from iotbdd.faulttree.results import TreeAnalysis
 
-_TIMES_OF_A_MEAN = 150  # about how many the integral of the reliability takes
+_WORKS_IF_ALONE = "BDDR ran on the diagram of works_if alone, since that of the whole fault tree proved costly."
 
 
 class CompiledSystem:
@@ -38,9 +38,24 @@ class CompiledSystem:
     Make one with `iotbdd.compile`.
     """
 
-    def __init__(self, system: System, *, method: str = "auto", limits: Limits | None = None) -> None:
+    def __init__(
+        self,
+        system: System,
+        *,
+        method: str = "auto",
+        builder: str = "auto",
+        order: Order = "auto",
+        reorder: str = "auto",
+        limits: Limits | None = None,
+    ) -> None:
         self._system, self._limits = system, limits
         self._engines = Engines(system, check_choice(method, METHODS, "method"))
+        names = () if isinstance(order, str) else {**system.devices, **system.events}
+        self._options = DiagramOptions.checked(builder, order, reorder, names)
+        if method == "simulate" and replace(self._options, reorder="auto") != AUTOMATIC:
+            raise InputError(f"simulate builds no diagram. Leave out {option('builder')} and {option('order')}.")
+        if method in ("simulate", "sweep") and reorder == "on":
+            raise InputError(f"{method} cannot reorder. Use {option('method', 'bddr')}, or leave out one option.")
 
     def __repr__(self) -> str:
         return f"<CompiledSystem {self._system.name!r}, method {self._engines.method}>"
@@ -60,119 +75,111 @@ class CompiledSystem:
         executor: Executor | None = None,
         limits: Limits | None = None,
     ) -> SystemAnalysis:
-        """As `iotbdd.analyze`, with `laws` in place of those of the events that they name."""
+        """Analyse the system, without building its diagrams again.
+
+        Parameters
+        ----------
+        times, importance, mttf, states, cut_sets, most_likely, tolerance, seed, executor
+            As for `iotbdd.analyze`.
+        laws
+            Laws to use in place of those of the events that they name.
+        limits
+            For this call. The default is those of the compilation.
+
+        Returns
+        -------
+        SystemAnalysis
+        """
         system = self._system.with_laws(laws) if laws else self._system
-        at = as_times(times, system.time_unit)
-        if states and self._engines.method not in ("auto", "bddr", "ftr"):
-            raise InputError(f"{self._engines.method} visits no states. Use --method bddr for --states.")
+        at, asked = as_times(times, system.time_unit), self._engines.method
+        if states and asked not in ("auto", "bddr", "ftr"):
+            raise InputError(f"{asked} visits no states. Use {option('method', 'bddr')} for {option('states')}.")
         aim = check_tolerance(tolerance)
         _check_races(system)
-        request = Request(Budget(limits or self._limits), importance, states, aim, check_seed(seed), executor)
-        method, outcome = self._evaluated(system, at, request)
-        if importance and self._engines.method == "auto" and not _is_exact(method, outcome):
+        budget = Budget(limits or self._limits)
+        request = Request(budget, self._options, importance, states, aim, check_seed(seed), executor)
+        method, outcome = self._engines.evaluate(system, at, request)
+        if importance and asked == "auto" and not _is_exact(method, outcome):
             method, outcome = self._with_best_headline(system, at, request, method, outcome)
-        whole, error = outcome.unreliability, outcome.error
-        is_bounded = method != "simulate" and not _meets(outcome, AIMED_ERROR)
-        loosened = replace(request, tolerance=max(aim or 0, LOOSE_AIM)) if is_bounded else request
-        mean, mean_error, notes = self._mean_lifetime(system, method, loosened) if mttf else (None, None, ())
-        worst_order = None
+        found: dict[str, Any] = {"exact": _is_exact(method, outcome)}
+        notes = list(outcome.notes)
+        if asked == "bddr" and outcome.diagram and outcome.diagram["of"] == "works_if":
+            notes.append(_WORKS_IF_ALONE)
+        if method != "simulate" and not found["exact"]:
+            found["lower"], found["upper"] = band(outcome.unreliability, outcome.error)
+            request = replace(request, tolerance=max(aim or 0, LOOSE_AIM))
+        if mttf:
+            from iotbdd.competing.mttf import mean_life
+
+            life = mean_life(self._engines, method, system, request)
+            found |= {"mttf": life.mean, "mttf_error": life.error, "exact": found["exact"] and not life.notes}
+            notes += life.notes
         if cut_sets or most_likely is not None:
-            worst_order = _cut_sets(system, float(at[-1]), most_likely, request.budget)
+            found["_worst_order"] = _cut_sets(system, float(at[-1]), most_likely, budget)
+            if self._engines.wiring.propagating:
+                notes.append("A cut set's probability is that of its events, before any is isolated or contained.")
         return SystemAnalysis(
-            _worst_order=worst_order,
             method=method,
-            exact=method != "simulate" and not is_bounded and not notes,
             times=at,
-            unreliability=whole,
-            error=error,
+            unreliability=outcome.unreliability,
+            error=outcome.error,
             escaped=outcome.escaped,
             local=outcome.local,
-            lower=np.maximum(whole - error, 0) if is_bounded else None,
-            upper=np.minimum(whole + error, 1) if is_bounded else None,
             importance=outcome.importance,
             states=outcome.states,
+            diagram=outcome.diagram and dict(outcome.diagram),
             work=dict(request.counters),
-            mttf=mean,
-            mttf_error=mean_error,
             name=system.name,
             time_unit=system.time_unit,
-            notes=(*outcome.notes, *notes, *(worst_order.notes if worst_order else ()), *system.assumptions),
+            notes=(*notes, *system.assumptions),
+            **found,
         )
-
-    def _evaluated(self, system: System, times: Floats, request: Request) -> tuple[str, Outcome]:
-        """The first candidate that meets the aim, or else the one that comes closest."""
-        candidates = self._engines.candidates(system, times, request)
-        tried: list[tuple[str, Outcome]] = []
-        for name, asked in candidates:
-            if name == "simulate" and any(_meets(outcome, AIMED_HALF_WIDTH) for _, outcome in tried):
-                break
-            try:
-                tried.append((name, self._engines.get(name, request).evaluate(system, times, asked)))
-            except LimitError:
-                request.budget.check_time("the analysis")
-                if name == candidates[-1][0]:
-                    raise
-                continue
-            if _meets(tried[-1][1], asked.tolerance or AIMED_ERROR):
-                return tried[-1]
-        return min(tried, key=lambda item: item[1].error.max())
 
     def _with_best_headline(
         self, system: System, times: Floats, request: Request, method: str, outcome: Outcome
     ) -> tuple[str, Outcome]:
         """Importance costs more than the unreliability, and must not be why that is known less well."""
         plain = replace(request, importance=False)
-        if self._engines.candidates(system, times, plain)[0][0] == "simulate":
+        if self._engines.candidates(system, times, plain)[0].method == "simulate":
             return method, outcome
-        better_method, better = self._evaluated(system, times, plain)
+        better_method, better = self._engines.evaluate(system, times, plain)
         if not better.error.max() < outcome.error.max():
             return method, outcome
         how = "is sampled, and its errors are 95 % half-widths" if method == "simulate" else "has fewer digits"
         return better_method, replace(better, importance=outcome.importance, notes=(f"The importance {how}.",))
 
-    def _mean_lifetime(self, system: System, method: str, request: Request) -> tuple[float, float, tuple[str, ...]]:
-        engine: Any = self._engines.get(method, request)
-        request = replace(request, importance=False, states=False)
-        if method == "simulate":
-            mean, error = engine.mean_lifetime(system, request)
-            return mean, error, ()
-
-        races = any(device.propagated for device in system.devices.values())
-        laws = with_far_tails(system.events.values())
-        lasting = system.with_laws(
-            {e: new for (e, old), new in zip(system.events.items(), laws, strict=True) if new != old}
-        )
-
-        def survival(times: Floats) -> tuple[Floats, Floats]:
-            outcome = engine.evaluate(lasting, times, request)
-            advance(len(times))
-            if method != "sweep" and not races:  # sums of products, so the reliability keeps its digits too
-                return outcome.reliability, (1e-13 + 3e-16 * len(laws)) * outcome.reliability
-            return outcome.reliability, np.minimum(outcome.error, outcome.reliability)
-
-        tolerance = max(request.tolerance or 0, 1e-8)
-        with progress("Mean time to failure", _TIMES_OF_A_MEAN) as advance:
-            try:
-                mean, error = mean_lifetime(survival, laws, tolerance=tolerance, is_mortal=_is_mortal(lasting))
-                return mean, error, caveats(mean, error)
-            except LimitError as refusal:
-                request.budget.check_time("the mean time to failure")
-                if self._engines.method != "auto" or isinstance(refusal, HeavyTail):
-                    raise
-        mean, error, _ = self._mean_lifetime(system, "simulate", request)
-        return mean, error, ("The mean time to failure is sampled, and its error is a 95 % half-width.",)
-
     def diagram(self, failed: Iterable[str] | None = None) -> Diagram:
-        """BDDR's one diagram or, given the gateways that have failed, what rules 1 and 2 leave of it."""
-        engines = self._engines if self._engines.method == "bddr" else Engines(self._system, "bddr")
-        bddr: Any = engines.get("bddr", Request(Budget(self._limits)))
-        diagram: Diagram = bddr.diagram if failed is None else bddr.reduced(failed)
+        """BDDR's one diagram, or the diagram of one state of the gateways.
+
+        It warns if the diagram is that of works_if alone, because that of the whole fault tree proved costly.
+
+        Parameters
+        ----------
+        failed
+            The gateways that have failed. BDDR then applies its rules 1 and 2, and FTR compiles the reduced tree.
+
+        Returns
+        -------
+        Diagram
+        """
+        method = "ftr" if self._engines.method == "ftr" and failed is not None else "bddr"
+        engines = self._engines if self._engines.method == method else Engines(self._system, method)
+        request = Request(Budget(self._limits), self._options)
+        engine: Any = engines.get(method, request)
+        if method == "bddr" and engine.facts["of"] == "works_if":
+            warn(f"{_WORKS_IF_ALONE} For the whole tree, compile with {option('order', 'dfs')}.")
+        diagram: Diagram = engine.diagram if failed is None else engine.reduced(failed, request)
         return diagram
+
+
+def _is_exact(method: str, outcome: Outcome) -> bool:
+    return method != "simulate" and outcome.meets(AIMED_ERROR)
 
 
 def _check_races(system: System) -> None:
     events = system.events
-    if blurred := {law for law in {id(law): law for law in events.values()}.values() if is_blurred(law)}:
+    distinct = {id(law): law for law in events.values()}.values()  # hashing laws is slow, and most are shared
+    if blurred := {law for law in distinct if is_blurred(law)}:
         sharp = [event for event, law in events.items() if law in blurred]
         if escapes := [event for event in sharp if event not in system.devices and event not in system.common_causes]:
             check_orderable([quoted(event) for event in dict.fromkeys([escapes[0], *sharp])])
@@ -182,64 +189,27 @@ def _cut_sets(system: System, time: float, most_likely: int | None, budget: Budg
     from iotbdd.competing.structure import worst_order_tree
     from iotbdd.faulttree.analysis import analyze_tree
 
-    limits = (
-        Limits(min(max(budget.seconds_left, 1e-3), 1e9), budget.memory)
-        if budget.seconds < math.inf
-        else Limits(memory=budget.memory)
-    )
-    found = analyze_tree(worst_order_tree(system), time, cut_sets=True, most_likely=most_likely, limits=limits)
-    if found.cut_sets is None:
-        raise LimitError("the cut sets of this system do not fit within the limits. Leave out --cut-sets.")
-    note = "A cut set's probability is that of its events, before any is isolated or contained."
-    return replace(found, notes=(note,) * any(device.propagated for device in system.devices.values()))
+    try:
+        return analyze_tree(worst_order_tree(system), time, cut_sets=True, most_likely=most_likely, limits=budget.left)
+    except LimitError:
+        budget.check_time("finding the cut sets")
+        raise LimitError(
+            f"the cut sets of this system do not fit the limits. Leave out {option('cut_sets')}."
+        ) from None
 
 
-def _is_exact(method: str, outcome: Outcome) -> bool:
-    return method != "simulate" and _meets(outcome, AIMED_ERROR)
+def analyze_system(system: System, times: Times | None = None, **options: Any) -> SystemAnalysis:
+    """See `iotbdd.analyze`. Each method is compiled only if it gets a turn."""
+    for_compiling = {key: options.pop(key) for key in ("method", "builder", "order", "reorder") if key in options}
+    return CompiledSystem(system, **for_compiling).analyze(times, **options)
 
 
-def _meets(outcome: Outcome, tolerance: float) -> bool:
-    return bool((outcome.error <= tolerance * outcome.unreliability + 1e-303).all())
-
-
-def _is_mortal(system: System) -> bool:
-    """Whether works_if fails once every device that is sure to fail has. If not, the system may still be mortal."""
-    laws = set(system.events.values())
-    sure = {law for law in laws if not law._is_constant and math.isinf(law.cumulative_hazard(np.inf))}
-    works: list[bool] = []
-    for vote in system._votes:
-        inputs = (works[i] if isinstance(i, int) else system.devices[i].failure not in sure for i in vote.inputs)
-        works.append(sum(inputs) >= vote.needed)
-    return not works[-1]
-
-
-def analyze_system(
-    system: System,
-    times: Times | None = None,
-    *,
-    method: str = "auto",
-    importance: bool = False,
-    mttf: bool = False,
-    states: bool = False,
-    cut_sets: bool = False,
-    most_likely: int | None = None,
-    tolerance: float | str | None = None,
-    seed: int | None = None,
-    executor: Executor | None = None,
-    limits: Limits | None = None,
-) -> SystemAnalysis:
-    """See `iotbdd.analyze`."""
-    return CompiledSystem(system, method=method, limits=limits).analyze(
-        times, importance=importance, mttf=mttf, states=states, cut_sets=cut_sets, most_likely=most_likely,
-        tolerance=tolerance, seed=seed, executor=executor,
-    )  # fmt: skip
-
-
-def compile_system(system: System, *, method: str = "auto", limits: Limits | None = None) -> CompiledSystem:
-    compiled, request = CompiledSystem(system, method=method, limits=limits), Request(Budget(limits))
-    # Only the structure is known yet, so a method is built, but not judged on the cost of some time.
-    if method == "auto":
-        compiled._engines.candidates(system, as_times(None, system.time_unit), request)
+def compile_system(system: System, **options: Any) -> CompiledSystem:
+    """See `iotbdd.compile`. Only the structure is known yet, so a method is built but not judged at any time."""
+    compiled = CompiledSystem(system, **options)
+    engines, request = compiled._engines, Request(Budget(compiled._limits), compiled._options)
+    if engines.method == "auto":
+        engines.candidates(system, as_times(None, system.time_unit), request)
     else:
-        compiled._engines.checked(method, system, np.zeros(1), request)
+        engines.check_fit(engines.method, system, np.zeros(1), request)
     return compiled

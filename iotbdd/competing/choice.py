@@ -5,25 +5,34 @@ from __future__ import annotations
 import math
 import threading
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
-from iotbdd.competing.engine import SECOND, Engine, Request
+from iotbdd.bdd.program import WORK_PER_SECOND
+from iotbdd.competing.engine import AIMED_ERROR, SECOND, Engine, Outcome, Request
 from iotbdd.competing.system import System
 from iotbdd.competing.wiring import Wiring
+from iotbdd.core import effort
+from iotbdd.core.arrays import Floats
+from iotbdd.core.choice import Attempt, cheapest_first
 from iotbdd.core.errors import LimitError
-from iotbdd.core.laws import Floats
+from iotbdd.core.options import option
+from iotbdd.sampling.batches import AIMED_HALF_WIDTH
 
 METHODS = ("auto", "bdd", "bddr", "ftr", "sweep", "simulate")
+LOOSE_AIM = 1e-5  # a sweep to five digits still beats an estimate to three
 
-_AT_ONCE = 0.1 * SECOND
-_PATIENCE = 60 * SECOND  # for one time, beyond which auto samples
-_BEYOND_REACH = 3600 * SECOND
-LOOSE_AIM = 1e-5
-_FEW_GATEWAYS = 10
-_TRIAL_WORK = 1.5e8  # in the compiler's units: a few seconds
+_SMALL_GATEWAYS, _SMALL_DEVICES = 10, 1000  # up to which the published method is as quick as any
+_READING_PER_DEVICE = 1e-4 * SECOND  # a method that costs less than reading the model is taken at once
+
+
+class Candidate(NamedTuple):
+    method: str
+    tolerance: float | None
 
 
 class Engines:
+    """The methods of one system, each built once."""
+
     def __init__(self, system: System, method: str) -> None:
         self.wiring, self.method = Wiring(system), method
         self._built: dict[str, Engine] = {}
@@ -52,22 +61,73 @@ class Engines:
             return self._built[name]
 
     def _build(self, name: str, request: Request) -> Engine:
+        if name == "bddr":
+            from iotbdd.competing.bddr import Bddr
+
+            return Bddr(self.wiring, request, works_if_alone=self.method == "auto")
+        if name == "ftr":
+            from iotbdd.competing.ftr import Ftr
+
+            return Ftr(self.wiring, request)
         if name == "sweep":
             from iotbdd.competing.sweep.method import Sweep
 
             return Sweep(self.wiring, request)
         if name == "simulate":
-            from iotbdd.competing.simulation.method import Simulation
+            from iotbdd.competing.sampling.method import Simulation
 
-            return Simulation(self.wiring, request)
-        if name == "bdd":
-            from iotbdd.competing.static import Static
+            return Simulation(self.wiring)
+        from iotbdd.competing.static import Static
 
-            # No estimate tells how large a mesh's diagram grows, so for auto this is a trial.
-            return Static(self.wiring, request, None if self.method == "bdd" else _TRIAL_WORK)
-        from iotbdd.competing.states.methods import Bddr, Ftr
+        return Static(self.wiring, request, None if self.method == "bdd" else effort.TRIAL * WORK_PER_SECOND)
 
-        return Ftr(self.wiring, request) if name == "ftr" else Bddr(self.wiring, request, folded=self.method == "auto")
+    def evaluate(self, system: System, times: Floats, request: Request) -> tuple[str, Outcome]:
+        """The first candidate that meets its aim, or else the one that comes closest."""
+        candidates = self.candidates(system, times, request)
+        tried: list[tuple[str, Outcome]] = []
+        for place, (name, tolerance) in enumerate(candidates, 1):
+            if name == "simulate" and any(outcome.meets(AIMED_HALF_WIDTH) for _, outcome in tried):
+                break
+            with Attempt(request.budget, has_fallback=place < len(candidates) or bool(tried)) as attempt:
+                asked = replace(request, tolerance=tolerance, budget=attempt.budget)
+                outcome = self.get(name, asked).evaluate(system, times, asked)
+                if outcome.meets(tolerance or AIMED_ERROR):
+                    return name, outcome
+                tried.append((name, outcome))
+        return min(tried, key=lambda item: item[1].error.max())
+
+    def candidates(self, system: System, times: Floats, request: Request) -> list[Candidate]:
+        """The methods to try, in turn."""
+        if self.method != "auto" or request.states:
+            name = "bddr" if self.method == "auto" else self.method
+            self.check_fit(name, system, times, request)
+            return [Candidate(name, request.tolerance)]
+        candidates = self._exact_candidates(system, times, request)
+        if request.diagram.builder == "auto" and not request.diagram.sets_order:
+            return [*candidates, Candidate("simulate", request.tolerance)]
+        if not candidates:
+            raise LimitError(
+                "no exact method fits this system with such a diagram, and sampling builds none. "
+                f"Leave out {option('builder')}, {option('order')} and {option('reorder')}."
+            )
+        return candidates
+
+    def _exact_candidates(self, system: System, times: Floats, request: Request) -> list[Candidate]:
+        is_small = len(self.wiring.gateways) <= _SMALL_GATEWAYS and len(system.devices) <= _SMALL_DEVICES
+        at_once = max(effort.AT_ONCE * SECOND, _READING_PER_DEVICE * len(system.devices))
+        costs: dict[str, float] = {}
+        for name in ("bddr", "sweep", "bdd") if is_small else ("sweep", "bdd", "bddr"):
+            costs[name] = self._cost(name, system, times, request)
+            if costs[name] <= at_once:
+                # On a steep race the sweep can stop short, and then BDDR still has a turn.
+                names = ["sweep", "bddr"] if name == "sweep" and is_small else [name]
+                return [Candidate(each, request.tolerance) for each in names]
+        seconds = effort.PATIENCE * math.sqrt(len(times)) * (2 if request.importance else 1)
+        patience = request.budget.part(0.5).work(seconds, SECOND)
+        if names := cheapest_first(costs, patience):
+            return [Candidate(name, request.tolerance) for name in names]
+        loose = replace(request, tolerance=max(request.tolerance or 0, LOOSE_AIM))
+        return [Candidate("sweep", loose.tolerance)] if self._cost("sweep", system, times, loose) <= patience else []
 
     def _cost(self, name: str, system: System, times: Floats, request: Request) -> float:
         try:
@@ -76,40 +136,20 @@ class Engines:
             request.budget.check_time("choosing a method")
             return math.inf
 
-    def candidates(self, system: System, times: Floats, request: Request) -> list[tuple[str, Request]]:
-        """The methods to try, in turn, each with what to ask of it."""
-        if self.method != "auto" or request.states:
-            return [(self.checked("bddr" if self.method == "auto" else self.method, system, times, request), request)]
-        patience = min(
-            _PATIENCE * math.sqrt(len(times)) * (1 + request.importance), request.budget.seconds_left * SECOND / 2
-        )
-        is_small = len(self.wiring.gateways) <= _FEW_GATEWAYS and len(system.devices) <= 1000
-        costs: dict[str, float] = {}
-        for name in ("bddr", "sweep", "bdd") if is_small else ("sweep", "bdd", "bddr"):
-            costs[name] = self._cost(name, system, times, request)
-            if costs[name] <= max(_AT_ONCE, 1e5 * len(system.devices)):
-                return [(each, request) for each in (name, *(["bddr"] * (name == "sweep" and is_small)), "simulate")]
-        exact = [(name, request) for name in sorted(costs, key=costs.__getitem__) if costs[name] <= patience]
-        # Bounds to five digits still beat an estimate to three.
-        loose = replace(request, tolerance=max(request.tolerance or 0, LOOSE_AIM))
-        if not exact and self._cost("sweep", system, times, loose) <= patience:
-            return [("sweep", loose), ("simulate", request)]
-        return [*exact, ("simulate", request)]
-
-    def checked(self, name: str, system: System, times: Floats, request: Request) -> str:
-        """The name, or a refusal that names a method which can take the system."""
+    def check_fit(self, name: str, system: System, times: Floats, request: Request) -> None:
+        """Refuse a method that was asked for and cannot fit, and name one that can."""
         try:
-            if self.get(name, request).cost(system, times[-1:], replace(request, importance=False)) > _BEYOND_REACH:
+            cost = self.get(name, request).cost(system, times[-1:], replace(request, importance=False))
+            if cost > effort.BEYOND_REACH * SECOND:
                 raise LimitError(f"{name} cannot fit this system of {len(self.wiring.gateways):,} gateways.")
         except LimitError as error:
             request.budget.check_time("compiling")
             raise LimitError(f"{error.message} {self._alternative(name, system, times, request)}") from None
-        return name
 
     def _alternative(self, refused: str, system: System, times: Floats, request: Request) -> str:
         if request.states:
-            return "Leave out --states: the other methods list no states."
+            return f"Leave out {option('states')}: the other methods list no states."
         for name in ("sweep", "bddr"):
-            if name != refused and self._cost(name, system, times[-1:], request) <= _PATIENCE:
-                return f"Use --method {name}, which is exact too."
-        return "Use --method simulate, for an estimate."
+            if name != refused and self._cost(name, system, times[-1:], request) <= effort.PATIENCE * SECOND:
+                return f"Use {option('method', name)}, which is exact too."
+        return f"Use {option('method', 'simulate')}, for an estimate."

@@ -17,7 +17,8 @@ from numpy.typing import ArrayLike
 
 from iotbdd.competing.sequence import silenced_integrals
 from iotbdd.competing.system import PROPAGATED, Device, System
-from iotbdd.core.laws import NEVER, Floats, Law, cumulative_hazards, probabilities
+from iotbdd.core.arrays import Floats
+from iotbdd.core.laws import NEVER, Law, cumulative_hazards, probabilities
 
 
 class Clock(NamedTuple):
@@ -42,15 +43,18 @@ class Clock(NamedTuple):
 
 def exposure_ends(name: str, device: Device) -> list[Clock]:
     """The device's own clocks after which its "escape" clock counts for nothing."""
-    silenced = not device.spread.after_local_failure and device.failure is not None
-    return [Clock("contained", name)] * (device.spread.contained > 0) + [Clock("failure", name)] * silenced
+    clocks = [Clock("contained", name)] if device.spread.contained > 0 else []
+    if not device.spread.after_local_failure and device.failure is not None:
+        clocks.append(Clock("failure", name))
+    return clocks
 
 
 def down_clocks(name: str, device: Device, causes_of: Mapping[str, list[str]]) -> list[Clock]:
     """The clocks that take a relay down without an escape."""
-    own = [Clock("failure", name)] * (device.failure is not None)
-    contained = [Clock("contained", name)] * (device.propagated is not None and device.spread.contained > 0)
-    return own + contained + [Clock("cause", cause) for cause in causes_of.get(name, ())]
+    clocks = [] if device.failure is None else [Clock("failure", name)]
+    if device.propagated is not None and device.spread.contained > 0:
+        clocks.append(Clock("contained", name))
+    return clocks + [Clock("cause", cause) for cause in causes_of.get(name, ())]
 
 
 def share_of(law: Law, contained: float, role: str) -> Law:

@@ -12,19 +12,26 @@ from typing import Any, Protocol
 
 from iotbdd.competing.results import States
 from iotbdd.competing.system import System
-from iotbdd.core.laws import Floats
+from iotbdd.core.arrays import Floats
+from iotbdd.core.importance import Importance
 from iotbdd.core.limits import Budget
-from iotbdd.core.results import Importance
-from iotbdd.core.sampling import DEFAULT_SEED
+from iotbdd.faulttree.options import AUTOMATIC, DiagramFacts, DiagramOptions
+from iotbdd.sampling.batches import DEFAULT_SEED
 
 AIMED_ERROR = 1e-9
 # Costs are counted in work and not by the clock, so that a model always takes the same path. This is about a second.
 SECOND = 1e9
 
 
+def rounding(steps: int) -> float:
+    """The relative error of a sum of positive products of so many probabilities, each from an exponential."""
+    return 2e-14 + 3e-16 * steps
+
+
 @dataclass(frozen=True)
 class Request:
     budget: Budget = field(default_factory=Budget)
+    diagram: DiagramOptions = AUTOMATIC
     importance: bool = False
     states: bool = False
     tolerance: float | None = None
@@ -44,10 +51,14 @@ class Outcome:
     importance: Importance | None = None
     states: States | None = None
     notes: tuple[str, ...] = ()
+    diagram: DiagramFacts | None = None
 
     @property
     def unreliability(self) -> Floats:
         return (self.escaped + self.local).clip(0, 1)
+
+    def meets(self, tolerance: float) -> bool:
+        return bool((self.error <= tolerance * self.unreliability + 1e-303).all())
 
 
 class Engine(Protocol):

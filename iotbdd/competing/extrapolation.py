@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from iotbdd.core.laws import Floats
+from iotbdd.core.arrays import Floats
 
 CELLS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512)
 

@@ -10,15 +10,26 @@ from typing import Any
 import numpy as np
 
 from iotbdd.competing.system import Device, System
+from iotbdd.core.arrays import Floats
 from iotbdd.core.errors import InputError, LimitError, quoted, warn
 from iotbdd.core.fields import Field
-from iotbdd.core.laws import Floats
+from iotbdd.core.keys import (
+    POSITIVE,
+    Record,
+    Shape,
+    by_name,
+    list_of,
+)
 from iotbdd.core.names import known_name
 
 MOST_VICTIMS = 500_000
 
-RADIO_KEYS = ("least_snr", "noise", "power", "path_loss", "devices")
 _LEVELS = ("least_snr", "noise", "power")
+_NUMBER: Shape = {"type": ["number", "string"]}
+_PATH_LOSS = Record.of_all(at_1m=_NUMBER, exponent=POSITIVE)
+_LEVEL_KEYS = dict.fromkeys(_LEVELS, _NUMBER)
+_DEVICE = Record({**_LEVEL_KEYS, "position": list_of(_NUMBER), "received": by_name(_NUMBER)})
+_RADIO = Record({**_LEVEL_KEYS, "path_loss": _PATH_LOSS, "devices": by_name(_DEVICE)})
 _LOUDEST = 500  # dB; far beyond any radio, and far within a float once in milliwatts
 _FARTHEST = 1e12  # m
 
@@ -46,18 +57,18 @@ class Radio:
 
     def update(self, root: Field, ignored: Collection[str] = ()) -> None:
         """Take in a radio file. What it gives replaces what was known."""
-        top = root.record(RADIO_KEYS)
+        top = root.record(_RADIO)
         for key in top.keys() & _LEVELS:
             self._common[key], self._own[key] = _decibels(top[key]), {}
         if "path_loss" in top:
-            model = top["path_loss"].record(("at_1m", "exponent"), required=("at_1m", "exponent"))
+            model = top["path_loss"].record(_PATH_LOSS)
             model["exponent"].positive()
             self._path_loss = (_decibels(model["at_1m"]), _within(model["exponent"], 10, "an exponent"))
         for name, entry in top["devices"].entries() if "devices" in top else ():
             if name in ignored:
                 continue
             name = entry.checked(known_name, self._rows, name, "device")
-            row, given = self._rows[name], entry.record((*_LEVELS, "position", "received"))
+            row, given = self._rows[name], entry.record(_DEVICE)
             for key in given.keys() & _LEVELS:
                 self._own[key][name] = _decibels(given[key])
             if "position" in given:

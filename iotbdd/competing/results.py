@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from iotbdd.core.laws import Floats
-from iotbdd.core.results import Analysis, Curve, Table
+from iotbdd.core.arrays import Floats
+from iotbdd.core.results import Curve, Table
+from iotbdd.core.unreliability import Analysis
 
 if TYPE_CHECKING:
     from iotbdd.bdd.cutsets import CutSets
-    from iotbdd.faulttree.result import TreeAnalysis
+    from iotbdd.faulttree.results import TreeAnalysis
 
 _STATE_COLUMNS = ("failed", "isolated", "propagated", "conditional", "probability", "share")
 
@@ -70,6 +71,9 @@ class SystemAnalysis(Analysis):
         The rest: too many devices are lost, victims among them.
     states
         At the last time, if asked for.
+    diagram
+        What was built: its "builder", "order", "reorder" and "nodes", and whether it is "of" the "fault tree" or of
+        "works_if" alone. A method that builds no diagram has none.
     work
         What this call did: the counts "bdds", "nodes_created" and "nodes_visited", and the seconds spent on
         "building", "integrals" and "sweeps". A method leaves out what it does not do.
@@ -78,6 +82,7 @@ class SystemAnalysis(Analysis):
     escaped: Floats
     local: Floats
     states: States | None = None
+    diagram: dict[str, Any] | None = None
     work: dict[str, float] = field(default_factory=dict, repr=False)
     _worst_order: TreeAnalysis | None = None
 
@@ -111,10 +116,12 @@ class SystemAnalysis(Analysis):
 
     def _json(self) -> dict[str, Any]:
         data = super()._json()
+        if self.diagram is not None:
+            data["diagram"] = self.diagram
         if self.states is not None:
             data["states"] = [dict(zip(_STATE_COLUMNS, row, strict=True)) for row in self.states._rows()]
         return data if self._worst_order is None else data | {"cut_sets": self._worst_order._json()["cut_sets"]}
 
     def _curves(self) -> list[Curve]:
         parts = [Curve("escaped", self.times, self.escaped), Curve("local", self.times, self.local)]
-        return super()._curves() + parts * bool(self.escaped.any())
+        return super()._curves() + (parts if self.escaped.any() else [])

@@ -7,8 +7,9 @@ from collections.abc import Callable, Iterable, Sequence
 import numpy as np
 
 from iotbdd.competing import _integrals
+from iotbdd.core.arrays import Floats
 from iotbdd.core.errors import InputError, LimitError, warn
-from iotbdd.core.laws import Exponential, Floats, Law, LawLike, as_law
+from iotbdd.core.laws import Exponential, Law, LawLike, as_law
 from iotbdd.core.quadrature import (
     capped_hazards,
     chebyshev_rule,

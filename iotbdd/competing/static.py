@@ -6,24 +6,27 @@ from dataclasses import replace
 
 import numpy as np
 
-from iotbdd.competing.engine import Outcome, Request
+from iotbdd.competing.engine import Outcome, Request, rounding
 from iotbdd.competing.structure import local_events, system_circuit
 from iotbdd.competing.system import System
 from iotbdd.competing.wiring import Wiring
+from iotbdd.core.arrays import Floats
 from iotbdd.core.errors import LimitError, quoted
-from iotbdd.core.laws import Floats, probabilities
-from iotbdd.core.results import importance_from
+from iotbdd.core.importance import importance_from
+from iotbdd.core.laws import probabilities
 from iotbdd.faulttree.compiler import compile_circuit
 
 
 class Static:
-    name = "bdd"
-
     def __init__(self, wiring: Wiring, request: Request, work_limit: float | None = None) -> None:
         if wiring.propagating:
             raise LimitError(f"bdd cannot take a propagated failure, such as that of {quoted(wiring.propagating[0])}.")
         circuit, _ = system_circuit(wiring, lambda victim: local_events(wiring, victim))
-        self.diagram = compile_circuit(circuit, work_limit=work_limit, budget=request.budget, counters=request.counters)
+        options, budget = request.diagram.among(set(circuit.names.values())), request.budget
+        self.diagram, self.facts = compile_circuit(
+            circuit, options, work_limit=work_limit, budget=budget, counters=request.counters
+        )
+        self.facts["of"] = "fault tree"
 
     def cost(self, system: System, times: Floats, request: Request) -> float:
         return 5.0 * len(self.diagram) * len(times)
@@ -32,7 +35,7 @@ class Static:
         events, variables = system.events, self.diagram.variables
         failed, working = probabilities([events[name] for name in variables], times)
         fails, works = self.diagram.probability(failed, working)
-        outcome = Outcome(np.zeros(len(times)), fails, works, (2e-14 + 3e-16 * len(variables)) * fails)
+        outcome = Outcome(np.zeros(len(times)), fails, works, rounding(len(variables)) * fails, diagram=self.facts)
         if not request.importance:
             return outcome
         column_of = {event: column for column, event in enumerate(events)}

@@ -8,7 +8,7 @@ from iotbdd.competing.system import PROPAGATED, System, Victim
 from iotbdd.competing.wiring import Wiring
 from iotbdd.core.errors import LimitError
 from iotbdd.faulttree.circuit import Circuit
-from iotbdd.faulttree.tree import FaultTree
+from iotbdd.faulttree.tree import FaultTree, tree_of
 
 _MOST_UNROLLED_LINKS = 2_000_000
 
@@ -59,7 +59,8 @@ def local_events(wiring: Wiring, victim: Victim) -> list[str]:
     """The device's own failure and its common causes."""
     if not isinstance(victim, str):
         return []
-    return [victim] * (wiring.system.devices[victim].failure is not None) + wiring.causes_of.get(victim, [])
+    own = [] if wiring.system.devices[victim].failure is None else [victim]
+    return own + wiring.causes_of.get(victim, [])
 
 
 def fault_tree(system: System) -> FaultTree:
@@ -95,4 +96,4 @@ def worst_order_tree(system: System) -> FaultTree:
 
 
 def _as_tree(circuit: Circuit, names: dict[int, str], system: System) -> FaultTree:
-    return circuit.to_tree(system.events, names, name=system.name, time_unit=system.time_unit)
+    return tree_of(circuit, system.events, names, name=system.name, time_unit=system.time_unit)

@@ -5,14 +5,16 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypedDict, Unpack
 
+from iotbdd.competing.keys import VOTE
 from iotbdd.core import quantities
 from iotbdd.core.errors import InputError, KeyPath, quoted, suggestion
 from iotbdd.core.fields import Field
 from iotbdd.core.laws import Law, LawLike, as_law, is_in_unit
 from iotbdd.core.names import by_known_names
 from iotbdd.core.results import Displayed
+from iotbdd.core.walks import hops_from, users_of
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -86,6 +88,10 @@ class Device:
         object.__setattr__(self, "propagated", None if propagated is None else as_law(propagated))
         object.__setattr__(self, "spread", spread)
 
+    def _events(self, name: str) -> dict[str, Law]:
+        laws = {name: self.failure, name + PROPAGATED: self.propagated}
+        return {event: law for event, law in laws.items() if law is not None}
+
 
 @dataclass(frozen=True, init=False)
 class CommonCause:
@@ -105,6 +111,18 @@ class Vote:
 
     needed: int
     inputs: tuple[str | int, ...]
+
+
+class _Settings(TypedDict, total=False):
+    common_causes: Mapping[str, CommonCause] | None
+    name: str
+    time_unit: str
+    assumptions: Iterable[str]
+
+
+class _Arguments(_Settings, total=False):
+    devices: Mapping[str, Device]
+    works_if: Any
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -203,10 +221,20 @@ class System(Displayed):
                 laws[name + PROPAGATED] = device.propagated
         return laws | {name: cause.failure for name, cause in self.common_causes.items()}
 
-    def replace(self, **changes: Any) -> System:
+    def _served(self) -> dict[str, list[str]]:
+        """For each gateway, the devices that name it in `via`."""
+        return users_of((name, device.via) for name, device in self.devices.items())
+
+    def _hops(self) -> dict[str, int]:
+        """The devices that have a way home, nearest first, each with its hops to one that needs no other."""
+        served = self._served()
+        roots = (name for name, device in self.devices.items() if not device.via)
+        return hops_from(roots, lambda name: served.get(name, ()))
+
+    def replace(self, **changes: Unpack[_Arguments]) -> System:
         """A new system, with some of the constructor's arguments changed."""
-        keys = ("devices", "works_if", "common_causes", "name", "time_unit", "assumptions")
-        return System(**{key: getattr(self, key) for key in keys if key not in changes}, **changes)
+        kept = {key: getattr(self, key) for key in _Arguments.__annotations__ if key not in changes}
+        return System(**kept, **changes)
 
     def with_laws(self, laws: Mapping[str, LawLike]) -> System:
         """A new system in which the named events have other laws."""
@@ -226,7 +254,7 @@ class System(Displayed):
         return changed
 
     @classmethod
-    def from_networkx(cls, graph: nx.DiGraph, works_if: Any, **options: Any) -> System:
+    def from_networkx(cls, graph: nx.DiGraph, works_if: Any, **options: Unpack[_Settings]) -> System:
         """A system from a directed graph whose edges point from each device to those that connect it.
 
         A node's attributes `failure`, `propagated` and `spread` are those of its `Device`, and its name is
@@ -282,23 +310,10 @@ def _check_devices(system: System) -> None:
                 raise InputError(message, path=("devices", name, "via", index))
         if device.spread is not WHOLE_SYSTEM:
             _check_spread(device, devices, ("devices", name, "spread"))
-    if stranded := _stranded(devices):
+    connected = system._hops()
+    if stranded := [name for name in devices if name not in connected]:
         message = "no chain of 'via' leads from it to a device without 'via', so it is never connected. Add one."
         raise InputError(message, path=("devices", stranded[0], "via"))
-
-
-def _stranded(devices: Mapping[str, Device]) -> list[str]:
-    served: dict[str, list[str]] = {}
-    for name, device in devices.items():
-        for gateway in device.via:
-            served.setdefault(gateway, []).append(name)
-    waiting = [name for name, device in devices.items() if not device.via]
-    reached = set(waiting)
-    while waiting:
-        fresh = [name for name in served.get(waiting.pop(), ()) if name not in reached]
-        reached.update(fresh)
-        waiting += fresh
-    return [name for name in devices if name not in reached]
 
 
 def _check_spread(device: Device, devices: Mapping[str, Device], path: KeyPath) -> None:
@@ -336,7 +351,7 @@ def _convert_units(system: System) -> None:
 
 
 def _open_vote(condition: Field) -> tuple[int, Iterator[Field], list[str | int]]:
-    given = condition.record(("all", "any", "at_least", "of"))
+    given = condition.record(VOTE)
     if set(given) not in ({"all"}, {"any"}, {"at_least", "of"}):
         raise condition.error("write a device's name, {all: [...]}, {any: [...]} or {at_least: k, of: [...]}.")
     listed = given.get("all") or given.get("any") or given["of"]

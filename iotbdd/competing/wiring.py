@@ -5,23 +5,18 @@ from __future__ import annotations
 from collections.abc import Iterable
 from functools import cached_property
 
-from iotbdd.competing.system import System, Victim
+from iotbdd.competing.system import System
+from iotbdd.core.walks import hops_from, users_of
 
 
 class Wiring:
     def __init__(self, system: System) -> None:
         self.system = system
         self.gateways = dict.fromkeys(system.gateways)
-        self.causes_of: dict[str, list[str]] = {}
-        for name, cause in system.common_causes.items():
-            for member in cause.members:
-                self.causes_of.setdefault(member, []).append(name)
+        self.causes_of = users_of((name, cause.members) for name, cause in system.common_causes.items())
         self.propagating = [name for name, device in system.devices.items() if device.propagated is not None]
         self.selective = dict.fromkeys(n for n in self.propagating if system.devices[n].spread.victims is not None)
-        self.attackers_of: dict[Victim, list[str]] = {}
-        for name in self.selective:
-            for victim in system.devices[name].spread.victims or ():
-                self.attackers_of.setdefault(victim, []).append(name)
+        self.attackers_of = users_of((name, system.devices[name].spread.victims or ()) for name in self.selective)
         # The devices in works_if, depth first, with how often each appears.
         self.watched: dict[str, int] = {}
         waiting: list[str | int] = [len(system._votes) - 1]
@@ -43,11 +38,9 @@ class Wiring:
         graph = nx.DiGraph()
         graph.add_nodes_from(self.gateways)
         graph.add_edges_from((gateway, name) for name in self.gateways for gateway in devices[name].via)
-        roots = [name for name in self.gateways if not devices[name].via]
-        hops = {name: rank for rank, name in enumerate(n for layer in nx.bfs_layers(graph, roots) for n in layer)}
         if nx.is_directed_acyclic_graph(graph):
             return [(name,) for name in nx.topological_sort(graph)]
-        groups = nx.condensation(graph)
+        groups, hops = nx.condensation(graph), {name: rank for rank, name in enumerate(self.system._hops())}
         return [tuple(sorted(groups.nodes[g]["members"], key=hops.__getitem__)) for g in nx.topological_sort(groups)]
 
     @cached_property
@@ -58,10 +51,5 @@ class Wiring:
 
     def upstream(self, names: Iterable[str]) -> set[str]:
         """The gateways on any chain that connects one of the devices."""
-        found: set[str] = set()
-        waiting = list(names)
-        while waiting:
-            fresh = [gateway for gateway in self.system.devices[waiting.pop()].via if gateway not in found]
-            found.update(fresh)
-            waiting += fresh
-        return found
+        devices = self.system.devices
+        return set(hops_from((gateway for name in names for gateway in devices[name].via), lambda g: devices[g].via))

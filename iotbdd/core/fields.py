@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 from iotbdd.core import quantities
 from iotbdd.core.errors import InputError, KeyPath, quoted, suggestion
+from iotbdd.core.keys import Record
 
 T = TypeVar("T")
 
@@ -70,8 +71,9 @@ class Field:
         for key, value in self.value.items():
             yield str(key), Field(value, self, str(key))
 
-    def record(self, keys: Collection[str], required: Collection[str] = ()) -> dict[str, Field]:
+    def record(self, shape: Record) -> dict[str, Field]:
         """The fields of a mapping with fixed keys, in any case. An unknown, repeated or missing key is an error."""
+        keys = shape.keys
         found: dict[str, Field] = {}
         for typed, field in self.entries():
             key = typed if typed in keys else fold_key(typed)
@@ -80,7 +82,7 @@ class Field:
             if key in found:
                 raise field.error(f"the key {quoted(key)} is given twice. Remove one.")
             found[key] = field
-        for key in required:
+        for key in shape.required:
             if key not in found:
                 raise self.error(f"the key {quoted(key)} is missing. Add it.")
         return found

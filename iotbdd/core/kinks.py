@@ -10,9 +10,9 @@ from collections.abc import Callable
 from functools import cache
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from iotbdd.core.arrays import Floats
+
 Function = Callable[[Floats], Floats]
 
 _NODES = 17

@@ -10,19 +10,35 @@ from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from iotbdd.core import quantities
+from iotbdd.core.arrays import Floats
 from iotbdd.core.errors import InputError, quoted, warn
 from iotbdd.core.fields import Field
+from iotbdd.core.keys import AMOUNT, POSITIVE, PROBABILITY, Record, told
 from iotbdd.core.kinks import find_kinks
-
-Floats = NDArray[np.float64]
 
 # A Law, a frozen scipy distribution, or a mapping as in a file, such as {"rate": 1e-4}.
 LawLike = Any
 
-LAW_KEYS = ("rate", "mttf", "fit", "afr", "weibull", "lognormal", "erlang", "probability")
+_WEIBULL = Record.of_all(scale=POSITIVE, shape=POSITIVE)
+_LOGNORMAL = Record.of_all(median=POSITIVE, sigma=POSITIVE)
+_ERLANG = Record.of_all(rate=POSITIVE, phases=POSITIVE)
+LAW = Record(
+    {
+        "rate": told(AMOUNT, "Failures per time unit."),
+        "mttf": told(POSITIVE, "The mean time to failure, such as 5000 or 5y."),
+        "fit": told(AMOUNT, "Failures per 10^9 h."),
+        "afr": told(PROBABILITY, "The probability of failing within a year, at a constant rate."),
+        "weibull": _WEIBULL,
+        "lognormal": _LOGNORMAL,
+        "erlang": _ERLANG,
+        "probability": told(PROBABILITY, "Failed from the start, and otherwise never."),
+    },
+    name="law",
+    rules={"minProperties": 1, "maxProperties": 1},
+)
 
 
 def _floats(values: ArrayLike) -> Floats:
@@ -105,7 +121,7 @@ class Law(ABC):
 
     def _spec(self) -> dict[str, Any]:
         """The law as a model file spells it."""
-        raise InputError(f"a model file cannot hold the law {quoted(self)}. Use one of: {', '.join(LAW_KEYS)}.")
+        raise InputError(f"a model file cannot hold the law {quoted(self)}. Use one of: {', '.join(LAW.keys)}.")
 
 
 @lru_cache(maxsize=256)  # many devices hold equal laws
@@ -340,9 +356,9 @@ def is_in_unit(law: Law | None, time_unit: str) -> bool:
 
 def read_law(spec: Field, time_unit: str = "h") -> Law:
     """A law from its spelling in a file."""
-    given = spec.record(LAW_KEYS) if spec.is_mapping else {}
+    given = spec.record(LAW) if spec.is_mapping else {}
     if len(given) != 1:
-        raise spec.error(f"a law has exactly one of {', '.join(LAW_KEYS)}. Write one such as {{rate: 1e-4}}.")
+        raise spec.error(f"a law has exactly one of {', '.join(LAW.keys)}. Write one such as {{rate: 1e-4}}.")
     ((kind, value),) = given.items()
     law = _law_of(kind, value, time_unit)
     written = dict(value.value) if value.is_mapping else value.value
@@ -373,12 +389,13 @@ def _law_of(kind: str, value: Field, time_unit: str) -> Law:
     if kind == "probability":
         return value.checked(Probability, value.value)
     if kind == "erlang":
-        parameters = value.record(("rate", "phases"), required=("rate", "phases"))
+        parameters = value.record(_ERLANG)
         return Erlang(parameters["rate"].positive(), parameters["phases"].whole_number(1))
-    life, spread = ("scale", "shape") if kind == "weibull" else ("median", "sigma")
-    parameters = value.record((life, spread), required=(life, spread))
-    make = Weibull if kind == "weibull" else Lognormal
-    return make(parameters[life].duration(time_unit), parameters[spread].positive())
+    if kind == "weibull":
+        parameters = value.record(_WEIBULL)
+        return Weibull(parameters["scale"].duration(time_unit), parameters["shape"].positive())
+    parameters = value.record(_LOGNORMAL)
+    return Lognormal(parameters["median"].duration(time_unit), parameters["sigma"].positive())
 
 
 def cumulative_hazards(laws: Sequence[Law], times: ArrayLike) -> Floats:

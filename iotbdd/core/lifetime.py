@@ -7,8 +7,10 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
+from iotbdd.core.arrays import Floats
 from iotbdd.core.errors import LimitError
-from iotbdd.core.laws import Floats, Law
+from iotbdd.core.laws import Law
+from iotbdd.core.options import option
 from iotbdd.core.quadrature import chebyshev_rule
 from iotbdd.core.tails import LAST_TIME, STRAIGHT, last_times
 
@@ -24,7 +26,9 @@ class HeavyTail(LimitError):
     """Floats cannot follow the tail to its end, and sampling would not either."""
 
     def __init__(self, cause: str = "the life is too long to compute with, or its tail too heavy") -> None:
-        super().__init__(f"the mean time to failure may be infinite: {cause}. Drop --mttf, or use a larger time unit.")
+        super().__init__(
+            f"the mean time to failure may be infinite: {cause}. Leave out {option('mttf')}, or use a larger time unit."
+        )
 
 
 def caveats(mean: float | None, error: float | None) -> tuple[str, ...]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 import os
 import sys
@@ -10,6 +11,7 @@ from dataclasses import dataclass
 
 from iotbdd.core import quantities
 from iotbdd.core.errors import LimitError
+from iotbdd.core.options import option
 
 _DEFAULT_MEMORY = 4 * 2**30
 _DEFAULT_STATES = 5_000_000
@@ -71,13 +73,37 @@ class Budget:
     def seconds_left(self) -> float:
         return self._deadline - time.monotonic()
 
+    @property
+    def left(self) -> Limits:
+        """The limits for a call that starts now."""
+        return Limits(max(self.seconds_left, 1e-3) if self.seconds < math.inf else None, self.memory)
+
+    def part(self, share: float) -> Budget:
+        """A budget with this share of the time that is left, so that a fallback has the rest."""
+        part = copy.copy(self)
+        part._deadline = time.monotonic() + share * self.seconds_left
+        return part
+
+    def work(self, seconds: float, per_second: float) -> float:
+        """The steps of an engine in so many seconds of `effort`, or in the time that is left if that is less."""
+        return min(seconds, self.seconds_left) * per_second
+
+    def work_unless_timed(self, seconds: float, per_second: float) -> float:
+        """The same for work that has no fallback, where a user's time limit takes the place of the default."""
+        return seconds * per_second if self.seconds == math.inf else math.inf
+
     def check_time(self, doing: str) -> None:
         if self.seconds_left <= 0:
-            raise LimitError(f"{doing} passed the time limit of {self.seconds:g} s. Raise it with --time-limit.")
+            raise LimitError(
+                f"{doing} passed the time limit of {self.seconds:g} s. Raise it with {option('time_limit')}."
+            )
 
     def check_memory(self, needed: float, doing: str) -> None:
         if needed > self.memory:
-            raise LimitError(
-                f"{doing} needs more than the memory limit of {self.memory / 2**20:,.0f} MiB. "
-                "Raise it with --memory-limit."
-            )
+            raise self.out_of_memory(doing)
+
+    def out_of_memory(self, doing: str) -> LimitError:
+        size = f"{self.memory / 2**20:,.0f} MiB"
+        return LimitError(
+            f"{doing} needs more than the memory limit of {size}. Raise it with {option('memory_limit')}."
+        )

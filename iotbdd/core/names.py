@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Container, Iterable, Mapping
 from typing import TypeVar
 from unicodedata import normalize
 
@@ -59,3 +59,13 @@ def warn_of_lookalikes(names: Iterable[str], file: str) -> None:
             f"{file}: these names differ only in case, width, spacing or a last full stop, and count as two: "
             f"{shown}{more}. If they are one, spell them alike."
         )
+
+
+def fresh(stem: str, *taken: Container[str]) -> str:
+    """The name, or a numbered form of it, that is not taken."""
+    name = stem = stem[-900:]  # a name may have 1,000 characters, with its number
+    copies = 1
+    while any(name in names for names in taken):
+        copies += 1
+        name = f"{stem}_{copies}"
+    return name

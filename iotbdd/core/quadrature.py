@@ -9,7 +9,8 @@ from functools import cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from iotbdd.core.laws import Floats, Law, cumulative_hazards
+from iotbdd.core.arrays import Floats
+from iotbdd.core.laws import Law, cumulative_hazards
 
 # exp(-x) is 0 from here on. Capping hazards keeps their differences finite.
 CERTAIN = 800.0

@@ -12,10 +12,7 @@ from typing import TYPE_CHECKING, Any
 from iotbdd.core.errors import InputError, quoted, suggestion
 
 if TYPE_CHECKING:
-    import numpy as np
-    from numpy.typing import NDArray
-
-    Floats = NDArray[np.float64]
+    from iotbdd.core.arrays import Floats
 
 Times = float | str | Iterable[float | str]
 

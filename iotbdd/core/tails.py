@@ -9,7 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from iotbdd.core.laws import Distribution, Erlang, Exponential, Floats, Law, Lognormal, Weibull
+from iotbdd.core.arrays import Floats
+from iotbdd.core.laws import Distribution, Erlang, Exponential, Law, Lognormal, Weibull
 
 LAST_TIME = 1e306
 LAST_HAZARD = 700.0  # exp(−H) is about to underflow

@@ -5,31 +5,38 @@ from __future__ import annotations
 import sys
 from collections.abc import Mapping
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from iotbdd.bdd.cutsets import CutSets
+from iotbdd.bdd.diagram import Diagram
 from iotbdd.bdd.modular import ModularDiagram
-from iotbdd.core import quantities, sampling
+from iotbdd.core import quantities
+from iotbdd.core.arrays import Floats
+from iotbdd.core.choice import Attempt
 from iotbdd.core.errors import InputError, LimitError, quoted
-from iotbdd.core.laws import Floats, Law, LawLike, probabilities
+from iotbdd.core.importance import importance_from
+from iotbdd.core.laws import Law, LawLike, probabilities
 from iotbdd.core.limits import Budget, Limits
+from iotbdd.core.options import option
 from iotbdd.core.quantities import Times
-from iotbdd.core.results import importance_from
 from iotbdd.faulttree.bounds import bounds
-from iotbdd.faulttree.compiler import compile_modules, plan
+from iotbdd.faulttree.circuit import Circuit
+from iotbdd.faulttree.compiler import compile_circuit, compile_modules, modules_of
 from iotbdd.faulttree.latent import check_intervals, latent_risk
 from iotbdd.faulttree.modules import Module
-from iotbdd.faulttree.result import TreeAnalysis
+from iotbdd.faulttree.options import DiagramFacts, DiagramOptions, Order
+from iotbdd.faulttree.results import TreeAnalysis
 from iotbdd.faulttree.tree import FaultTree
 from iotbdd.faulttree.uncertainty import DEFAULT_SAMPLES, sample_uncertainty
+from iotbdd.sampling import batches as sampling
 
 DEFAULT_MOST_LIKELY = 10
 
 _CELLS_PER_BATCH = 2**22
-_SHARE_FOR_EXACT = 0.7  # of a time limit; bounds get the rest
+_MANY_TIMES = 100  # from which a smaller diagram is worth a longer search
 
 
 @dataclass(frozen=True)
@@ -67,7 +74,8 @@ class _Request:
         if uncertainty or samples is not None:
             draws = quantities.whole_number(DEFAULT_SAMPLES if samples is None else samples, "samples", least=2)
             if tree.uncertainty is None:
-                raise InputError("no rate in the tree is uncertain. Give one as a distribution, or drop --uncertainty.")
+                fix = f"Give one as a distribution, or leave out {option('uncertainty')}."
+                raise InputError(f"no rate in the tree is uncertain. {fix}")
         listed = quantities.whole_number(DEFAULT_MOST_LIKELY if most_likely is None else most_likely, "most_likely")
         intervals = {} if latent is None else check_intervals(latent, tree.events)
         cut_sets = cut_sets or most_likely is not None
@@ -87,14 +95,35 @@ def _check_mttf(tree: FaultTree, negated: frozenset[str]) -> None:
             cause = f"{quoted(event)} is negated, so its failure can mend the top"
         else:
             continue
-        raise InputError(f"the mean time to failure needs a top that stays failed, but {cause}. Drop --mttf.")
+        fix = f"Leave out {option('mttf')}."
+        raise InputError(f"the mean time to failure needs a top that stays failed, but {cause}. {fix}")
+
+
+@dataclass(frozen=True)
+class _Built:
+    """How a tree was compiled. `whole` is its one diagram, if it was not split into modules."""
+
+    options: DiagramOptions
+    limits: Limits | None
+    facts: DiagramFacts | None
+    whole: Diagram | None
 
 
 class CompiledTree:
-    """A fault tree with its diagrams built. It can be pickled, shared between threads, and analysed with new laws."""
+    """A fault tree with its diagrams built. It can be pickled, shared between threads, and analysed with new laws.
 
-    def __init__(self, tree: FaultTree, diagram: ModularDiagram, negated: frozenset[str]) -> None:
+    Make one with `iotbdd.compile`.
+    """
+
+    def __init__(
+        self,
+        tree: FaultTree,
+        diagram: ModularDiagram,
+        negated: frozenset[str],
+        _built: _Built | None = None,
+    ) -> None:
         self._tree, self._diagram, self._negated = tree, diagram, negated
+        self._built = _built or _Built(DiagramOptions(), None, None, None)
 
     def __repr__(self) -> str:
         return f"<CompiledTree {self._tree.name or self._tree.top!r}: {len(self._diagram):,} nodes>"
@@ -115,13 +144,37 @@ class CompiledTree:
         executor: Executor | None = None,
         limits: Limits | None = None,
     ) -> TreeAnalysis:
-        """As `iotbdd.analyze`, with `laws` in place of those events' own."""
+        """Analyse the tree, without building its diagrams again.
+
+        Parameters
+        ----------
+        times, importance, mttf, cut_sets, most_likely, uncertainty, samples, latent, seed, executor, limits
+            As for `iotbdd.analyze`.
+        laws
+            Laws to use in place of those of the events that they name.
+
+        Returns
+        -------
+        TreeAnalysis
+        """
         tree = self._tree if laws is None else self._tree.with_laws(laws)
         request = _Request.checked(
             tree, self._negated, importance=importance, mttf=mttf, cut_sets=cut_sets, most_likely=most_likely,
             uncertainty=uncertainty, samples=samples, latent=latent, seed=seed, executor=executor,
         )  # fmt: skip
         return self._answer(tree, quantities.as_times(times, tree.time_unit), request, Budget(limits))
+
+    def diagram(self) -> Diagram:
+        """The diagram of the whole tree.
+
+        Under the automatic order the analysis runs on a diagram for each module, so this call builds the whole one.
+
+        Returns
+        -------
+        Diagram
+        """
+        built = self._built
+        return built.whole or compile_circuit(self._tree._circuit(), built.options, budget=Budget(built.limits))[0]
 
     def _curve(self, laws: list[Law], times: Floats, budget: Budget) -> tuple[Floats, Floats]:
         size = max(8, _CELLS_PER_BATCH // (len(laws) + len(self._diagram) // 32 + 1))
@@ -174,7 +227,8 @@ class CompiledTree:
             notes = ("The tree has negations: each cut set fails the top while all other events work, not always.",)
         return TreeAnalysis(
             method="bdd", exact=not rough, times=times, unreliability=unreliability, error=rounding * unreliability,
-            time_unit=tree.time_unit, name=tree.name or tree.top, notes=notes + rough, **found,
+            time_unit=tree.time_unit, name=tree.name or tree.top, notes=notes + rough,
+            diagram=self._built.facts and dict(self._built.facts), **found,
         )  # fmt: skip
 
 
@@ -189,19 +243,42 @@ def _bounded(tree: FaultTree, modules: list[Module], times: Floats, reason: str,
     )  # fmt: skip
 
 
-def _check_method(method: str) -> None:
+def _options(tree: FaultTree, method: str, builder: str, order: Order, reorder: str) -> DiagramOptions:
     if method not in ("auto", "bdd"):
         raise InputError(f"a fault tree has no method {quoted(method)}. Use 'bdd', or leave the method out.")
+    options = DiagramOptions.checked(builder, order, reorder, tree.events)
+    return options if isinstance(options.order, str) else options.among(set(tree._events_under_top()))
+
+
+def _compiled(
+    tree: FaultTree, circuit: Circuit, options: DiagramOptions, limits: Limits | None, budget: Budget, compact: bool
+) -> tuple[ModularDiagram, _Built]:
+    """An order that the user sets is that of one whole diagram. Otherwise each module finds its own."""
+    events, whole = tree._events_under_top(), None
+    if options.order == "auto":
+        diagram, facts = compile_modules(modules_of(circuit), events, options, budget, compact)
+    else:
+        whole, facts = compile_circuit(circuit, options, budget=budget)
+        row_of = {event: row for row, event in enumerate(events)}
+        source = np.array([*map(row_of.__getitem__, whole.variables), 0], dtype=np.int32)
+        diagram = replace(whole._modular, variables=tuple(events), source=source)
+    return diagram, _Built(options, limits, facts, whole)
 
 
 def compile_tree(
-    tree: FaultTree, *, method: str = "auto", reorder: str = "auto", limits: Limits | None = None
+    tree: FaultTree,
+    *,
+    method: str = "auto",
+    builder: str = "auto",
+    order: Order = "auto",
+    reorder: str = "auto",
+    limits: Limits | None = None,
 ) -> CompiledTree:
-    """Build the tree's diagrams once, for many analyses. The options are those of `analyze_tree`."""
-    _check_method(method)
+    """See `iotbdd.compile`."""
+    options = _options(tree, method, builder, order, reorder)
     circuit = tree._circuit()
-    diagram = compile_modules(plan(circuit), tree._events_under_top(), reorder, Budget(limits), compact=True)
-    return CompiledTree(tree, diagram, circuit.negated_events())
+    diagram, built = _compiled(tree, circuit, options, limits, Budget(limits), compact=True)
+    return CompiledTree(tree, diagram, circuit.negated_events(), built)
 
 
 def analyze_tree(
@@ -209,32 +286,13 @@ def analyze_tree(
     times: Times | None = None,
     *,
     method: str = "auto",
-    importance: bool = False,
-    mttf: bool = False,
-    cut_sets: bool = False,
-    most_likely: int | None = None,
-    uncertainty: bool = False,
-    samples: int | None = None,
-    latent: Mapping[str, int] | None = None,
+    builder: str = "auto",
+    order: Order = "auto",
     reorder: str = "auto",
-    seed: int | None = None,
-    executor: Executor | None = None,
     limits: Limits | None = None,
+    **asked: Any,
 ) -> TreeAnalysis:
-    """The probability of the top event at each time, and at the last time whatever else is asked for.
-
-    Parameters
-    ----------
-    cut_sets, most_likely
-        Find the minimal cut sets, and list this many of the most likely (10). The second implies the first.
-    uncertainty, samples
-        Draw the tree's uncertain rates, this many times (10,000). The second implies the first.
-    latent
-        For each event that goes unnoticed, the missions between its inspections. A mission lasts the last time.
-    reorder
-        Dynamic reordering of the variables: ``"on"``, ``"off"``, or ``"auto"`` for only when fixed orders fail.
-    limits
-        Past one, the unreliability alone is given as rigorous bounds, and anything else raises `LimitError`.
+    """See `iotbdd.analyze`. Past a limit, the unreliability alone is bounded, and anything else is an error.
 
     Examples
     --------
@@ -244,21 +302,20 @@ def analyze_tree(
     >>> result.unreliability, result.cut_sets.most_likely(1)
     (array([0.125]), [CutSet(events=('a', 'b'), probability=0.125)])
     """
-    _check_method(method)
+    options = _options(tree, method, builder, order, reorder)
     budget, at, circuit = Budget(limits), quantities.as_times(times, tree.time_unit), tree._circuit()
     negated = circuit.negated_events()
-    request = _Request.checked(
-        tree, negated, importance=importance, mttf=mttf, cut_sets=cut_sets, most_likely=most_likely,
-        uncertainty=uncertainty, samples=samples, latent=latent, seed=seed, executor=executor,
-    )  # fmt: skip
-    modules, events = plan(circuit), tree._events_under_top()
-    exact_budget = sampling.part_of(budget, _SHARE_FOR_EXACT) if request.is_plain else budget
+    request = _Request.checked(tree, negated, **asked)
+    # Bounds come from our own kernel in orders of its own, so they cannot stand in for what a user asked for.
+    can_bound = request.is_plain and options.builder == options.order == "auto"
+    compact = not request.is_plain or len(at) > _MANY_TIMES
     try:
-        diagram = compile_modules(modules, events, reorder, exact_budget, compact=not request.is_plain or len(at) > 100)
+        with Attempt(budget, has_fallback=can_bound) as attempt:
+            diagram, built = _compiled(tree, circuit, options, limits, attempt.budget, compact)
     except LimitError as error:
-        if not request.is_plain:
-            raise LimitError(f"{error.message} Or ask for the unreliability alone, which can be bounded.") from None
-        reason, diagram = error.message, None
-    if diagram is None:  # outside the handler, whose traceback would keep the abandoned diagrams alive
-        return _bounded(tree, modules, at, reason, budget)
-    return CompiledTree(tree, diagram, negated)._answer(tree, at, request, budget)
+        if can_bound:
+            raise
+        raise LimitError(f"{error.message} Or ask for the unreliability alone, which can be bounded.") from None
+    if attempt.refusal:
+        return _bounded(tree, modules_of(circuit), at, attempt.refusal, budget)
+    return CompiledTree(tree, diagram, negated, built)._answer(tree, at, request, budget)

@@ -15,16 +15,16 @@ from functools import partial
 
 import numpy as np
 
-from iotbdd.bdd.program import Program
+from iotbdd.bdd.program import WORK_PER_SECOND, Program
 from iotbdd.bdd.streaming import StreamBuilder
+from iotbdd.core import effort
+from iotbdd.core.arrays import Floats
 from iotbdd.core.errors import LimitError
-from iotbdd.core.laws import Floats, Law, probabilities
+from iotbdd.core.laws import Law, probabilities
 from iotbdd.core.limits import Budget
 from iotbdd.faulttree.compiler import is_easy
 from iotbdd.faulttree.modules import Module
 from iotbdd.faulttree.ordering import HEURISTICS
-
-MOST_WORK = 700_000_000  # unless the user sets a time limit
 
 _THRESHOLDS = 10.0 ** -np.arange(1, 37)  # the kernel's masses are 32-bit floats
 _WORK_TO_COMPARE_ORDERS = 2_000_000
@@ -50,7 +50,7 @@ def _chances(builder: StreamBuilder, module: Module, leaves: Floats) -> tuple[fl
 class _Bounder:
     def __init__(self, modules: list[Module], laws: Mapping[str, Law], times: Floats, budget: Budget) -> None:
         self.modules, self.laws, self.times, self.budget = modules, laws, times, budget
-        self.work_left = MOST_WORK if budget.seconds == math.inf else math.inf
+        self.work_left = budget.work_unless_timed(effort.BOUNDS, WORK_PER_SECOND)
         self.poll = partial(budget.check_time, "bounding")
 
     def _leaf_chances(self, module: Module, inner: list[Floats]) -> Floats:
@@ -91,7 +91,7 @@ class _Bounder:
 def bounds(modules: list[Module], laws: Mapping[str, Law], times: Floats, budget: Budget) -> tuple[Floats, Floats]:
     """The tightest lower and upper bounds that the budget allows, at each time; 0 and 1 if it allows none."""
     bounder, lower, upper = _Bounder(modules, laws, times, budget), np.zeros(len(times)), np.ones(len(times))
-    heuristics = list(HEURISTICS)
+    heuristics = list(HEURISTICS.values())
     with suppress(LimitError, MemoryError):
         for threshold in _THRESHOLDS:
             costs, spent = [], 0.0

@@ -3,11 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from iotbdd.core.laws import LawLike
-    from iotbdd.faulttree.tree import FaultTree
 
 
 class Circuit:
@@ -115,43 +110,3 @@ class Circuit:
                 handles.append(reduced.event(name))
         reduced.top = handles[self.top >> 1] ^ (self.top & 1)
         return reduced
-
-    def to_tree(
-        self,
-        laws: Mapping[str, LawLike],
-        names: Mapping[int, str] | None = None,
-        *,
-        name: str = "",
-        time_unit: str = "h",
-    ) -> FaultTree:
-        """The FaultTree of what the top depends on. `names` suggests names for the gates, by handle."""
-        from iotbdd.faulttree.tree import FaultTree, Gate
-
-        wanted = {self.top: "top", **(names or {})}
-        used = self.used()
-        labels = {2 * node: self.names[node] for node in used if node in self.names}
-        events = {event: laws[event] for event in labels.values()}
-        gates: dict[str, Gate] = {}
-
-        def add(handle: int, gate: Gate) -> str:
-            label = stem = wanted.get(handle) or f"gate{len(gates) + 1}"
-            copies = 1
-            while label in gates or label in events:
-                copies += 1
-                label = f"{stem}_{copies}"
-            gates[label], labels[handle] = gate, label
-            return label
-
-        def label_of(handle: int) -> str:
-            return labels.get(handle) or add(handle, Gate("not", (labels[handle ^ 1],)))
-
-        for node in used:
-            k, inputs = self.nodes[node]
-            if k:
-                kind = "or" if k == 1 else "and" if k == len(inputs) else "atleast"
-                add(2 * node, Gate(kind, tuple(map(label_of, inputs)), k if kind == "atleast" else 0))
-        if self.top <= self.TRUE:
-            top = add(self.top, Gate("and" if self.top else "or", ()))
-        elif (top := label_of(self.top)) in events:
-            top = add(self.top, Gate("or", (top,)))
-        return FaultTree(gates, events, top, name=name, time_unit=time_unit)

@@ -1,4 +1,4 @@
-"""Circuits in, diagrams out."""
+"""Circuits in, diagrams out: which orders and builders are tried, for one whole diagram or for each module."""
 
 from __future__ import annotations
 
@@ -9,24 +9,26 @@ from functools import cache
 
 import numpy as np
 
-from iotbdd.bdd.backend import backend_name
+from iotbdd.bdd.backend import CUDD, DD, STREAMING, has_cudd, table_builder
 from iotbdd.bdd.diagram import Diagram
 from iotbdd.bdd.modular import ModularDiagram
-from iotbdd.bdd.program import Exported, Program
-from iotbdd.core.errors import check_choice
+from iotbdd.bdd.program import Program
 from iotbdd.core.limits import Budget
 from iotbdd.faulttree.circuit import Circuit
 from iotbdd.faulttree.modules import Gates, Module, split, whole
-from iotbdd.faulttree.ordering import HEURISTICS, lightest_first
-from iotbdd.faulttree.race import Entrant, race
+from iotbdd.faulttree.options import AUTOMATIC, DiagramFacts, DiagramOptions
+from iotbdd.faulttree.ordering import HEURISTICS, force
+from iotbdd.faulttree.portfolio import Built, Portfolio, Strategy
 from iotbdd.faulttree.simplify import REWRITES, simplify
 
-REORDERINGS = ("auto", "on", "off")
 SHORTCUTS = (*REWRITES, "modules")
 
-_MANY_EVENTS = 1_000
-_MOST_SIFTED_IN_PYTHON = 100  # events; dd.autoref cannot be stopped while it sifts
+_MANY_EVENTS = 1_000  # from which a chain of gates can be long enough to slow streaming down
 _SMALL_MODULE = 12  # leaves; no order can do much harm
+_MODULES_PER_BATCH = 500  # enough to make a manager's cost small, and few enough for any stack
+_BYTES_PER_NODE = 40  # three indices, and two probabilities for each of several times
+
+LazyProgram = Callable[[], Program]
 
 
 def _renumbered(module: Module, leaf_slots: Sequence[int], first_gate: int) -> tuple[Gates, int]:
@@ -40,83 +42,78 @@ def _over(module: Module, slots: dict[str | int, int]) -> Module:
     return Module(list(slots), *_renumbered(module, [slots[leaf] for leaf in module.leaves], len(slots) + 1))
 
 
-def _program(module: Module, heuristic: Callable[[Module], Sequence[int]]) -> Callable[[], Program]:
+def _as_listed(module: Module) -> Sequence[int]:
+    return range(len(module.leaves))
+
+
+def _program(module: Module, heuristic: Callable[[Module], Sequence[int]]) -> LazyProgram:
     """The module under an order, which is worked out when it is first needed."""
     return cache(lambda: Program(heuristic(module), module.gates, [module.top]))
 
 
-def _rivals(module: Module, favourite: Callable[[], Program], sifting: bool, skip: int = 1) -> list[Entrant]:
-    """Who joins the race once CUDD's first try has proved costly. The favourite replaces `skip` of the heuristics."""
-    events, others = len(module.leaves), [_program(module, heuristic) for heuristic in HEURISTICS[skip:]]
-    # Streaming copies its operands, which is quadratic in a long chain of gates.
-    entrants = [Entrant(_program(module, lightest_first), "dd", 1 / 4)] if events > _MANY_EVENTS else []
-    entrants.append(Entrant(favourite, "streaming"))
+def _first_strategy(program: LazyProgram, order: str | tuple[str, ...], options: DiagramOptions) -> Strategy:
+    # It keeps a small share in later rounds, since only a table of nodes shares them between gates.
+    sifts = options.reorder == "on"
+    return Strategy(program, order, table_builder(options.builder, sifts), 1 / 8, sifts=sifts, sifts_at_end=sifts)
+
+
+def _later_strategies(
+    programs: dict[str | tuple[str, ...], LazyProgram], events: int, options: DiagramOptions
+) -> list[Strategy]:
+    """What else is tried once the first strategy has proved costly. `programs` has the orders, the best bet first."""
+    if options.reorder == "on":
+        return []
+    table = table_builder(options.builder, must_sift=False)
+    large = options.builder if options.builder in (CUDD, DD) else STREAMING
+    best, *others = programs
+    strategies = []
+    if events > _MANY_EVENTS and "lightest_first" in programs:  # streaming copies its operands at each gate of a chain
+        strategies.append(Strategy(programs["lightest_first"], "lightest_first", table, 1 / 4))
+    strategies.append(Strategy(programs[best], best, large))
     # The last order is the least like the first, so it is the likeliest to do well where that one does not.
-    entrants += [Entrant(program, "streaming", 1 / 2, 200_000) for program in others[-1:]]
-    entrants += [Entrant(program, "streaming", 1 / 8, 100_000) for program in others[:-1]]
-    if sifting and (backend_name() == "cudd" or events <= _MOST_SIFTED_IN_PYTHON):
-        entrants.append(Entrant(favourite, "sifting", 1 / 4, 2_000_000))
-    return entrants
+    strategies += [Strategy(programs[order], order, large, 1 / 2, least_work=200_000) for order in others[-1:]]
+    strategies += [Strategy(programs[order], order, large, 1 / 8, least_work=100_000) for order in others[:-1]]
+    if options.reorder == "auto" and table in (CUDD, DD) and has_cudd():  # sifting in pure Python cannot be stopped
+        strategies.append(Strategy(programs[best], best, table, 1 / 4, least_work=2_000_000, sifts=True))
+    return strategies
 
 
-def _opener(program: Callable[[], Program], reorder: str) -> Entrant:
-    # CUDD stays in the race, with a small share, since it alone shares nodes between gates.
-    return Entrant(program, "sifting" if reorder == "on" else "dd", 1 / 8)
+def _under_each_heuristic(module: Module) -> dict[str | tuple[str, ...], LazyProgram]:
+    return {name: _program(module, heuristic) for name, heuristic in HEURISTICS.items()}
 
 
 def compile_circuit(
     circuit: Circuit,
+    options: DiagramOptions = AUTOMATIC,
     *,
-    order: Sequence[str] | None = None,
-    reorder: str = "auto",
-    node_limit: int | None = None,
+    node_limit: float = math.inf,
     work_limit: float | None = None,
     budget: Budget | None = None,
     counters: Counter[str] | None = None,
-) -> Diagram:
-    """One diagram over plain events.
+) -> tuple[Diagram, DiagramFacts]:
+    """One diagram over plain events. The automatic order is depth first, unless that proves costly.
 
-    Parameters
-    ----------
-    order
-        The order to start from; depth first by default. Events that it leaves out come last.
-    reorder
-        ``"off"`` keeps that order, ``"on"`` sifts the variables as the diagram grows, and ``"auto"`` turns to other
-        orders, and then to sifting, only if the first proves costly.
-    counters
-        Gains ``"bdds"`` and ``"nodes_created"``.
-
-    Raises
-    ------
-    LimitError
-        Past `node_limit` live nodes, past `work_limit` (see `Builder.work`), or past the budget.
+    Raises LimitError past `node_limit` live nodes, past `work_limit` (see `Builder.work`), or past the budget.
     """
-    check_choice(reorder, REORDERINGS, "setting of reorder")
-    plain = whole(circuit)
-    slots = {name: slot for slot, name in enumerate(dict.fromkeys([*(order or ()), *plain.leaves]), 1)}
+    plain, order = whole(circuit), "dfs" if options.order == "auto" else options.order
+    listed: Sequence[str | int] = () if isinstance(order, str) else order
+    if order == "force":
+        listed = [plain.leaves[index] for index in force(plain)]
+    slots = {name: slot for slot, name in enumerate(dict.fromkeys([*listed, *plain.leaves]), 1)}
 
-    first = _over(plain, slots) if order else plain
-
-    def rivals() -> list[Entrant]:
-        if reorder == "on":
-            return []
+    def later() -> list[Strategy]:
         simpler = _over(whole(simplify(circuit)), slots)
-        as_given = _program(simpler, lambda _: range(len(slots)))
-        if reorder == "off":
-            return [Entrant(as_given, "streaming")]
-        if order:
-            return _rivals(simpler, as_given, sifting=True, skip=0)
-        return _rivals(simpler, _program(simpler, HEURISTICS[0]), sifting=True)
+        programs = _under_each_heuristic(simpler) if options.order == "auto" else {order: _program(simpler, _as_listed)}
+        return _later_strategies(programs, len(slots), options)
 
-    opener = _opener(lambda: Program(range(len(slots)), first.gates, [first.top]), reorder)
-    var, low, high, roots, final = race(
-        opener, rivals, budget or Budget(), node_limit=node_limit or math.inf, work_limit=work_limit, counters=counters
-    )
+    first = _first_strategy(_program(_over(plain, slots) if listed else plain, _as_listed), order, options)
+    built = Portfolio(budget or Budget(), node_limit, work_limit, counters).build(first, later)
+    var, low, high, roots, final_order = built.arrays
     names = list(map(str, slots))
-    return Diagram(tuple([names[index] for index in final]), var, low, high, roots[0])
+    return Diagram(tuple([names[index] for index in final_order]), var, low, high, roots[0]), built.facts
 
 
-def plan(circuit: Circuit, shortcuts: Collection[str] = SHORTCUTS) -> list[Module]:
+def modules_of(circuit: Circuit, shortcuts: Collection[str] = SHORTCUTS) -> list[Module]:
     simpler = simplify(circuit, shortcuts)
     return split(simpler) if "modules" in shortcuts else [whole(simpler)]
 
@@ -125,46 +122,52 @@ def is_easy(module: Module) -> bool:
     return len(module.leaves) <= _SMALL_MODULE or len(module.gates) == 1
 
 
-def _batches(modules: list[Module]) -> Iterator[list[Module]]:
+def _batches(modules: list[Module], options: DiagramOptions) -> Iterator[list[Module]]:
     """Each hard module alone, and easy neighbours together, which saves a manager for each."""
+    most = 1 if options.reorder == "on" else _MODULES_PER_BATCH  # sifting would mix their levels
     batch: list[Module] = []
     for module in modules:
-        if batch and not (is_easy(module) and len(batch) < 500 and is_easy(batch[0])):
+        if batch and not (is_easy(module) and len(batch) < most and is_easy(batch[0])):
             yield batch
             batch = []
         batch.append(module)
     yield batch
 
 
-def _build(batch: list[Module], reorder: str, budget: Budget, compact: bool) -> Exported:
+def _build(batch: list[Module], options: DiagramOptions, budget: Budget, compact: bool) -> Built:
     if not is_easy(batch[0]):
-        favourite = _program(batch[0], HEURISTICS[0])
-        rivals = [] if reorder == "on" else _rivals(batch[0], favourite, sifting=reorder == "auto")
-        return race(_opener(favourite, reorder), lambda: rivals, budget, compact=compact)
-    count, first = sum(len(module.leaves) for module in batch), 1
+        programs = _under_each_heuristic(batch[0])
+        best = next(iter(programs))
+        first = _first_strategy(programs[best], best, options)
+        later = _later_strategies(programs, len(batch[0].leaves), options)
+        return Portfolio(budget).build(first, lambda: later, compact=compact)
+    count, first_slot = sum(len(module.leaves) for module in batch), 1
     gates: Gates = []
     outputs = []
     for module in batch:
-        more, top = _renumbered(module, range(first, first + len(module.leaves)), count + 1 + len(gates))
+        more, top = _renumbered(module, range(first_slot, first_slot + len(module.leaves)), count + 1 + len(gates))
         gates += more
         outputs.append(top)
-        first += len(module.leaves)
-    return race(Entrant(lambda: Program(range(count), gates, outputs), "dd"), list, budget)
+        first_slot += len(module.leaves)
+    program = Program(range(count), gates, outputs)
+    return Portfolio(budget).build(_first_strategy(lambda: program, "dfs", options), list)
 
 
 def compile_modules(
-    modules: list[Module], events: Sequence[str], reorder: str, budget: Budget, compact: bool = False
-) -> ModularDiagram:
-    """One diagram per module, over `events`, which must include every event of the modules."""
-    check_choice(reorder, REORDERINGS, "setting of reorder")
+    modules: list[Module], events: Sequence[str], options: DiagramOptions, budget: Budget, compact: bool = False
+) -> tuple[ModularDiagram, DiagramFacts]:
+    """One diagram per module, each in an order of its own, over `events`, which must include all of theirs."""
     rows = {event: row for row, event in enumerate(events)}
     starts = np.cumsum([0, *(len(module.leaves) for module in modules)], dtype=np.int32)
     parts = [np.array([[starts[-1]] * 2, [0, 1], [0, 1]], dtype=np.int32)]
     source: list[int] = []
     roots: list[int] = []
+    reports: list[DiagramFacts] = []
     shift = 0
-    for batch in _batches(modules):
-        var, low, high, outputs, order = _build(batch, reorder, budget, compact)
+    for batch in _batches(modules, options):
+        built = _build(batch, options, budget, compact)
+        reports.append(built.facts)
+        var, low, high, outputs, order = built.arrays
         part = np.stack([var[2:], low[2:], high[2:]])
         part[0] += len(source)
         np.add(part[1:], shift, out=part[1:], where=part[1:] > 1)
@@ -173,8 +176,9 @@ def compile_modules(
         leaves = [leaf for module in batch for leaf in module.leaves]
         source += [rows[leaf] if isinstance(leaf := leaves[index], str) else ~leaf for index in order]
         shift += part.shape[1]
-        budget.check_memory(40 * shift, "the diagram")
+        budget.check_memory(_BYTES_PER_NODE * shift, "the diagram")
     var, low, high = np.concatenate(parts, axis=1)
-    return ModularDiagram(
-        tuple(events), var, low, high, np.array([*source, 0], np.int32), np.array(roots, np.int32), starts
-    )
+    sources, root_nodes = np.array([*source, 0], np.int32), np.array(roots, np.int32)
+    facts = max(reports, key=lambda report: report["nodes"])
+    facts["nodes"] = len(var)
+    return ModularDiagram(tuple(events), var, low, high, sources, root_nodes, starts), facts

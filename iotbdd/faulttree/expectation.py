@@ -17,11 +17,12 @@ from functools import partial
 import numpy as np
 
 from iotbdd.bdd.modular import ModularDiagram
-from iotbdd.core import sampling
-from iotbdd.core.laws import Floats
+from iotbdd.core.arrays import Floats
 from iotbdd.core.lifetime import integral
 from iotbdd.core.limits import Budget
 from iotbdd.faulttree.scores import Group, Scores
+from iotbdd.sampling import batches as sampling
+from iotbdd.sampling.means import Mean
 
 DOING = "sampling the uncertain rates"
 
@@ -93,18 +94,8 @@ class _Shared:
                 fitted = 0.6 * parts / parts.sum(axis=1, keepdims=True) + 0.4 * mixture
                 mixture = (1 - roaming / 4) * fitted + roaming / 4 / len(_SHIFTS)
         batches, unknown, _ = zip(*drawn(_ROUNDS, max(samples, _DRAWS_PER_ROUND)), strict=True)
-        values = np.concatenate(batches)
-        return float(values.mean()), half_width(values, values.max() or 1.0) + 2 * sum(unknown) / len(values)
-
-
-def deviation(values: Floats) -> float:
-    scale = float(values.max()) or 1.0  # squares of tiny values would underflow
-    return scale * float((values / scale).std(ddof=1))
-
-
-def half_width(values: Floats, largest: float) -> float:
-    """Of the mean. What no sample has shown can be as likely as 3 in that many, and as large as `largest`."""
-    return sampling.Z_95 * deviation(values) / math.sqrt(len(values)) + 3 * float(largest) / len(values)
+        mean = Mean.of(np.concatenate(batches))
+        return float(mean.value), float(mean.error_within(mean.largest or 1.0)) + 2 * sum(unknown) / mean.count
 
 
 def expectation(

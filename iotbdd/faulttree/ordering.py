@@ -12,9 +12,9 @@ import numpy as np
 
 from iotbdd.faulttree.modules import Module
 
-_MOST_SUPPORT_BITS = 2**29
-_MOST_RANKED_AGAIN = 48
-_FORCE_ROUNDS = 30
+_MOST_SUPPORT_BITS = 2**29  # 64 MiB of sets of leaves
+_MOST_RANKED_AGAIN = 48  # inputs; ranking them again after each is quadratic
+_FORCE_ROUNDS = 30  # it has mostly settled after ten
 
 
 def _inputs(module: Module) -> list[list[int]]:
@@ -104,7 +104,7 @@ def most_placed_first(module: Module) -> list[int]:
     return _completed(order, module)
 
 
-def centres_of_gravity(module: Module) -> list[int]:
+def force(module: Module) -> list[int]:
     """FORCE, of Aloul, Markov and Sakallah (2003): again and again, move each slot to the middle of its gates."""
     inputs, count = _inputs(module), len(module.leaves)
     weights = _weights(inputs)
@@ -125,4 +125,4 @@ def centres_of_gravity(module: Module) -> list[int]:
 
 
 # The best bet first.
-HEURISTICS = (most_placed_first, heaviest_first, lightest_first, centres_of_gravity)
+HEURISTICS = {order.__name__: order for order in (most_placed_first, heaviest_first, lightest_first, force)}

@@ -7,7 +7,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from iotbdd.core.laws import Floats
+from iotbdd.core.arrays import Floats
 
 
 class Scores:

@@ -3,32 +3,26 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any
 
 from iotbdd.core import quantities
 from iotbdd.core.errors import InputError, check_choice, quoted, suggestion
-from iotbdd.core.laws import Floats, Law, LawLike, as_law
-from iotbdd.core.names import by_known_names
+from iotbdd.core.laws import Law, LawLike, as_law
+from iotbdd.core.names import by_known_names, fresh
+from iotbdd.core.options import option
 from iotbdd.core.results import Displayed
 from iotbdd.faulttree.circuit import Circuit
+from iotbdd.faulttree.rates import Sampler, UncertainRates, Without
 
 if TYPE_CHECKING:
     import networkx
-    import numpy as np
 
 KINDS = ("and", "or", "atleast", "not", "xor")
 
 _MOST_NAMED = 12
-
-
-class Sampler(Protocol):
-    """What is uncertain about a tree's events. It must be picklable."""
-
-    def sample(self, rng: np.random.Generator, count: int, time: float) -> Mapping[str, tuple[Floats, Floats]]:
-        """For each uncertain event, `count` draws of its chances of having failed and of working at `time`."""
 
 
 @dataclass(frozen=True)
@@ -132,8 +126,6 @@ class FaultTree(Displayed):
         self._top = self._find_top(top)
         self._uncertainty: Sampler | None
         if isinstance(uncertainty, Mapping):
-            from iotbdd.faulttree.uncertainty import UncertainRates
-
             self._uncertainty = UncertainRates(uncertainty, self._events) if uncertainty else None
         elif uncertainty is None or hasattr(uncertainty, "sample"):
             self._uncertainty = uncertainty
@@ -186,7 +178,9 @@ class FaultTree(Displayed):
         if not tops:
             raise InputError("the fault tree has no gates. Define at least one.")
         if len(tops) > 1:
-            raise InputError(f"the fault tree has {len(tops)} tops: {_listed(tops, ', ')}. Choose one with --top.")
+            raise InputError(
+                f"the fault tree has {len(tops)} tops: {_listed(tops, ', ')}. Choose one with {option('top')}."
+            )
         return tops[0]
 
     @property
@@ -224,8 +218,6 @@ class FaultTree(Displayed):
         changed = copy.copy(self)
         changed._events = self._events | self._read_laws(laws)
         if self._uncertainty is not None and laws:
-            from iotbdd.faulttree.uncertainty import Without
-
             changed._uncertainty = Without.of(self._uncertainty, laws)
         return changed
 
@@ -289,3 +281,42 @@ class FaultTree(Displayed):
                 handles[label] = circuit.odd_of(inputs) if gate.kind == "xor" else circuit.negate(inputs[0])
         circuit.top = handles[self._top]
         return circuit
+
+
+def inputs_of(gates: Mapping[str, Gate]) -> Callable[[str], Iterable[str]]:
+    return lambda name: gates[name].inputs if name in gates else ()
+
+
+def tree_of(
+    circuit: Circuit,
+    laws: Mapping[str, LawLike],
+    names: Mapping[int, str] | None = None,
+    *,
+    name: str = "",
+    time_unit: str = "h",
+) -> FaultTree:
+    """The FaultTree of what a circuit's top depends on. `names` suggests names for the gates, by handle."""
+    wanted = {circuit.top: "top", **(names or {})}
+    used = circuit.used()
+    labels = {2 * node: circuit.names[node] for node in used if node in circuit.names}
+    events = {event: laws[event] for event in labels.values()}
+    gates: dict[str, Gate] = {}
+
+    def add(handle: int, gate: Gate) -> str:
+        label = fresh(wanted.get(handle) or f"gate{len(gates) + 1}", gates, events)
+        gates[label], labels[handle] = gate, label
+        return label
+
+    def label_of(handle: int) -> str:
+        return labels.get(handle) or add(handle, Gate("not", (labels[handle ^ 1],)))
+
+    for node in used:
+        k, inputs = circuit.nodes[node]
+        if k:
+            kind = "or" if k == 1 else "and" if k == len(inputs) else "atleast"
+            add(2 * node, Gate(kind, tuple(map(label_of, inputs)), k if kind == "atleast" else 0))
+    if circuit.top <= circuit.TRUE:
+        top = add(circuit.top, Gate("and" if circuit.top else "or", ()))
+    elif (top := label_of(circuit.top)) in events:
+        top = add(circuit.top, Gate("or", (top,)))
+    return FaultTree(gates, events, top, name=name, time_unit=time_unit)

@@ -18,10 +18,10 @@ import yaml
 
 from iotbdd.core.errors import InputError, IotbddError, KeyPath, LimitError, quoted
 from iotbdd.core.fields import Field, fold_key
+from iotbdd.core.keys import FORMAT_VERSION
 from iotbdd.core.names import Spellings, composed
 from iotbdd.formats.text import FilePath, in_file, read_text
 
-FORMAT_VERSION = 1
 DEEPEST_NESTING = 900  # libyaml and the json module each give up near 1,000
 MOST_ALIASED_VALUES = 5_000_000
 
@@ -110,7 +110,8 @@ def _without_tabs(text: str, spell: Callable[[str], str] | None) -> tuple[str, A
         except InputError as error:
             first_error = first_error or error
     if first_error and not readings:
-        first_error.message += " The file mixes tabs and spaces: indent with one kind." * is_mixed
+        if is_mixed:
+            first_error.message += " The file mixes tabs and spaces: indent with one kind."
         raise first_error
     if any(data != readings[0][1] for _, data in readings):
         line = text.count("\n", 0, next(_TABBED.finditer(text)).start()) + 1

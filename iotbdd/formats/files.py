@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from iotbdd.core.errors import InputError
+from iotbdd.core.options import option
 from iotbdd.formats.text import FilePath, in_file, read_text, write_file
 
 _GRAPH_SUFFIXES = (".graphml", ".gml", ".csv", ".tsv")
@@ -60,7 +61,9 @@ def load(path: FilePath, *more: FilePath, top: str | None = None, encoding: str 
 
             return read_galileo(path, top=top, encoding=encoding)
         if top is not None:
-            raise InputError("--top chooses a gate of an Open-PSA or Galileo fault tree. Leave it out for this file.")
+            raise InputError(
+                f"{option('top')} chooses a gate of an Open-PSA or Galileo fault tree. Leave it out for this file."
+            )
         return _load_network(path, encoding) if kind == "graph" else _load_document(path, encoding)
 
 
@@ -103,8 +106,8 @@ def save(model: Any, path: FilePath, *, overwrite: bool = False) -> None:
 
 def _text_of(model: Any, suffix: str) -> str:
     from iotbdd.competing.system import System
+    from iotbdd.dynamic.tree import DynamicFaultTree
     from iotbdd.faulttree.tree import FaultTree
-    from iotbdd.markov.dynamic import DynamicFaultTree
 
     kind = _SUFFIXES.get(suffix)
     if isinstance(model, DynamicFaultTree) and kind != "galileo":

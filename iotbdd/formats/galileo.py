@@ -12,11 +12,11 @@ from iotbdd.core import quantities
 from iotbdd.core.errors import InputError, IotbddError, quoted, suggestion, warn
 from iotbdd.core.laws import Erlang, Exponential, Law, Lognormal, Probability, Weibull
 from iotbdd.core.names import Spellings, spelt_as_in, warn_of_lookalikes
+from iotbdd.core.walks import inputs_first
+from iotbdd.dynamic.structure import simplest
+from iotbdd.dynamic.tree import WITHOUT_OUTPUT, DynamicFaultTree
 from iotbdd.faulttree.tree import FaultTree, Gate
 from iotbdd.formats.text import FilePath, in_file, read_text
-from iotbdd.markov.dynamic.graphs import inputs_first
-from iotbdd.markov.dynamic.structure import simplest
-from iotbdd.markov.dynamic.tree import WITHOUT_OUTPUT, DynamicFaultTree
 
 _TOKEN = re.compile(
     r"""(?P<comment>//[^\n]*|/\*.*?\*/) | ["“](?P<name>[^"“”\n]*)["”] | (?P<end>;)

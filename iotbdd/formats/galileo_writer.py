@@ -9,11 +9,13 @@ from collections.abc import Iterable
 from iotbdd.competing.system import PROPAGATED, Device, System
 from iotbdd.core.errors import InputError, quoted, warn
 from iotbdd.core.laws import ALWAYS, NEVER, Erlang, Exponential, Law, Lognormal, Probability, Weibull
+from iotbdd.core.names import fresh
 from iotbdd.core.quantities import HOURS_IN
-from iotbdd.faulttree.tree import FaultTree, Gate
+from iotbdd.core.walks import inputs_first
+from iotbdd.dynamic.graphs import has_cycle, unrolled
+from iotbdd.dynamic.tree import DynamicFaultTree
+from iotbdd.faulttree.tree import FaultTree, Gate, inputs_of
 from iotbdd.formats.portable import safe_names, without_repeats
-from iotbdd.markov.dynamic.graphs import fresh, has_cycle, inputs_first, inputs_of, unrolled
-from iotbdd.markov.dynamic.tree import DynamicFaultTree
 
 _UNSAFE = re.compile(r"[^\w.:-]")  # Storm takes an event's name as a regular expression
 
@@ -127,12 +129,13 @@ class _SystemTree:
             for via in device.via
         ]
         cut = [self._gate(f"{name}.disconnected", "and", routes)] if routes else []
-        own = [name] * (device.failure is not None) + [name + PROPAGATED] * (device.propagated is not None)
+        own = list(device._events(name))
         self.gates[self.out[name]] = Gate("or", (*own, *self.harm.get(name, ()), *cut))
         return cut
 
     def _escape(self, name: str, device: Device, cut: list[str]) -> str:
-        blockers = cut + [name] * (device.failure is not None and not device.spread.after_local_failure)
+        is_stopped_by_own = device.failure is not None and not device.spread.after_local_failure
+        blockers = [*cut, name] if is_stopped_by_own else cut
         if self.laws[name + PROPAGATED].cdf(0.0) > 0:
             raise InputError(
                 f"the propagated failure of {quoted(name)} can happen at time 0, and Galileo breaks that tie the other "

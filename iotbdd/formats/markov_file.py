@@ -9,23 +9,15 @@ from typing import TYPE_CHECKING, Any
 
 from iotbdd.core.errors import IotbddError
 from iotbdd.core.fields import Field
+from iotbdd.core.keys import FORMAT_VERSION
 from iotbdd.core.names import composed, warn_of_lookalikes
-from iotbdd.formats.document import (
-    FORMAT_VERSION,
-    Document,
-    check_version,
-    dump_document,
-    may_be_decomposed,
-    parse_document,
-)
+from iotbdd.formats.document import Document, check_version, dump_document, may_be_decomposed, parse_document
+from iotbdd.markov.keys import AUTOMATON, BUILDERS, MARKOV, SHARED
 
 if TYPE_CHECKING:
     from iotbdd.markov.automaton import Automaton
 
-BUILDER_KEYS = ("majority", "maintenance", "behaviour", "behavior")
-MARKOV_KEYS = ("state", "events", "accident", *BUILDER_KEYS)
-SHARED_KEYS = ("version", "name", "time_unit", "parameters", "synthesis", "$schema")
-AUTOMATON_KEYS = ("state", "events", "accident", "failure", "measures")
+MARKOV_KEYS = (*AUTOMATON.required, *BUILDERS)  # any one of which tells a Markov file
 
 
 def read_markov(document: Document) -> Automaton:
@@ -38,17 +30,17 @@ def read_markov(document: Document) -> Automaton:
         document = parse_document(document.text, document.source, composed)
     _rejoin_calls(document.root.value)
     with document.locating() as root:
-        top = root.record((*SHARED_KEYS, *AUTOMATON_KEYS, *BUILDER_KEYS))
+        top = root.record(MARKOV)
         check_version(top.get("version"))
         data = {key: field.value for key, field in top.items() if key not in ("version", "$schema")}
-        builder = next((key for key in BUILDER_KEYS if key in top), None)
+        builder = next((key for key in BUILDERS if key in top), None)
         if builder is None:
-            root.record((*SHARED_KEYS, *AUTOMATON_KEYS), required=AUTOMATON_KEYS[:3])
+            root.record(AUTOMATON)
             model = Automaton._from_data(data)
             warn_of_lookalikes((event.name for event in model._events), document.source)
         else:
             for key in top:
-                if key not in (builder, *SHARED_KEYS):
+                if key not in (builder, *SHARED):
                     raise top[key].error(f"{builder!r} writes the whole automaton, so {key!r} has no place. Keep one.")
             kind = {"majority": Majority, "maintenance": Maintenance}.get(builder, Behaviour)
             settings = data.pop(builder)
@@ -62,7 +54,7 @@ def read_markov(document: Document) -> Automaton:
 def _name_spaces(top: dict[str, Field]) -> Iterator[list[str]]:
     """The keys of each section, and of each part of a builder's section."""
     sections = list(top.values())
-    sections += [part for key in BUILDER_KEYS if key in top for _, part in top[key].entries()]
+    sections += [part for key in BUILDERS if key in top for _, part in top[key].entries()]
     return (list(section.value) for section in sections if section.is_mapping)
 
 

@@ -10,23 +10,19 @@ from typing import Any
 
 from iotbdd.core.errors import InputError, suggestion
 from iotbdd.core.fields import Field, fold_key
+from iotbdd.core.keys import FORMAT_VERSION
 from iotbdd.core.laws import Law, Probability
 from iotbdd.core.names import Spellings, warn_of_lookalikes
 from iotbdd.core.quantities import HOURS_IN, parse_time_unit
 from iotbdd.formats import graphs
-from iotbdd.formats.document import FORMAT_VERSION, check_version, dump_document, parse_document
+from iotbdd.formats.document import check_version, dump_document, parse_document
 from iotbdd.formats.edge_list import parse_edge_list
 from iotbdd.formats.text import FilePath, in_file, read_text
-from iotbdd.network.attributes import build_network, laws_of
-from iotbdd.network.model import Link, LoadSharing, Network, Node, changed
+from iotbdd.network.attributes import elements_of, laws_of
+from iotbdd.network.elements import Link, Node
+from iotbdd.network.keys import DEFAULTS, LAWS, LINK, LOAD, LOAD_SHARING, NETWORK, NODE, SHARING_ROW
+from iotbdd.network.model import LoadSharing, Network, changed
 from iotbdd.network.periodic import PeriodicLoad
-
-_COMMON_KEYS = ("version", "name", "time_unit", "$schema")
-NETWORK_KEYS = ("links", "edges", "graph", "nodes", "defaults", "terminals", "load_sharing", *_COMMON_KEYS)
-LAW_KEYS = ("reliability", "unreliability", "failure", "repair", "load")
-NODE_KEYS = (*LAW_KEYS, "label")
-LINK_KEYS = ("source", "target", "name", "one_way", *LAW_KEYS)
-LOAD_KEYS = ("period", "times", "mean", "deviation", "k", "p0")
 
 _BY_SUFFIX = {".graphml": "graphml", ".xml": "graphml", ".gml": "gml", ".csv": "csv", ".tsv": "csv"}
 _BY_SUFFIX |= dict.fromkeys((".yaml", ".yml", ".json"), "document")
@@ -56,7 +52,8 @@ def _read(file: str, encoding: str | None, time_unit: str, graph_only: bool) -> 
     def built(graph: graphs.Graph) -> Network:
         nodes, edges, directed, name, stated = graph
         unit = parse_time_unit(stated or time_unit)
-        return build_network(nodes, edges, directed=directed, name=name, time_unit=unit, file=file)
+        elements = elements_of(nodes, edges, directed=directed, time_unit=unit, file=file)
+        return Network(*elements, name=name, time_unit=unit)
 
     with in_file(file):
         if kind == "graphml":
@@ -78,15 +75,15 @@ def _read(file: str, encoding: str | None, time_unit: str, graph_only: bool) -> 
 
 class _Reader:
     def __init__(self, root: Field, file: str, encoding: str | None) -> None:
-        self.top = top = root.record(NETWORK_KEYS)
+        self.top = top = root.record(NETWORK)
         check_version(top.get("version"))
         if sum(key in top for key in ("links", "edges", "graph")) != 1:
             raise root.error("a network has either a list of 'links', or the name of a 'graph' file. Give exactly one.")
         self.file, self.encoding = file, encoding
         self.unit = top["time_unit"].checked(parse_time_unit, top["time_unit"].text()) if "time_unit" in top else "h"
         self.loads: dict[tuple[Any, ...], PeriodicLoad] = {}
-        given = top["defaults"].record(("link", "node")) if "defaults" in top else {}
-        self.defaults = {kind: given[kind].record(LAW_KEYS) if kind in given else {} for kind in ("link", "node")}
+        given = top["defaults"].record(DEFAULTS) if "defaults" in top else {}
+        self.defaults = {kind: given[kind].record(LAWS) if kind in given else {} for kind in ("link", "node")}
         self.default_laws = {kind: laws_of(fields, self.unit) for kind, fields in self.defaults.items()}
 
     def network(self) -> Network:
@@ -106,7 +103,7 @@ class _Reader:
             spell = Spellings(ends)
             for typed, entry in empty if top["nodes"].is_list else top["nodes"].entries():
                 node = spell(typed)
-                given, old = entry.record(NODE_KEYS), nodes.get(node, Node())
+                given, old = entry.record(NODE), nodes.get(node, Node())
                 if node not in ends and given:
                     raise entry.error(f"no link reaches this node. {suggestion(node, ends)}")
                 label = given["label"].text() if "label" in given else old.label
@@ -134,7 +131,7 @@ class _Reader:
             return self._filled(Link(ends[0].text(), ends[1].text(), _place=place), "link")
         if not item.is_mapping:
             raise item.error("a link is [A, B], or {source: A, target: B, reliability: 0.9}. Write one of these.")
-        given = item.record(LINK_KEYS, required=("source", "target"))
+        given = item.record(LINK)
         name, one_way = given["name"].text() if "name" in given else "", "one_way" in given and given["one_way"].flag()
         laws = self._laws(given, "link")
         link = Link(given["source"].text(), given["target"].text(), name=name, one_way=one_way, _place=place, **laws)
@@ -153,11 +150,11 @@ class _Reader:
     def _load(self, spec: Field, kind: str) -> PeriodicLoad:
         """An element may give only the keys in which it differs from the default load."""
         default = self.defaults[kind].get("load")
-        given = (default.record(LOAD_KEYS) if default else {}) | spec.record(LOAD_KEYS)
+        given = (default.record(LOAD) if default else {}) | spec.record(LOAD)
         spelling = tuple((key, id(field.value)) for key, field in given.items())
         if spelling not in self.loads:
-            for key in LOAD_KEYS[:-1]:
-                if key not in given:
+            for key in LOAD.keys:
+                if key not in given and key != "p0":
                     raise spec.error(f"the key '{key}' is missing. Add it.")
             values = {key: field.value for key, field in given.items()}
             values["period"] = given["period"].duration(self.unit)
@@ -181,12 +178,8 @@ def _stretched(element: Any, factor: float) -> Any:
 
 
 def _load_sharing(spec: Field) -> LoadSharing:
-    given = spec.record(("table", "detour"))
-    rows = (
-        [row.record(("down", "factor"), ("down", "factor")) for row in given["table"].elements()]
-        if "table" in given
-        else []
-    )
+    given = spec.record(LOAD_SHARING)
+    rows = [row.record(SHARING_ROW) for row in given["table"].elements()] if "table" in given else []
     table = [([item.text() for item in row["down"].elements()], row["factor"].value) for row in rows]
     return spec.checked(LoadSharing, table, given["detour"].value if "detour" in given else 1.0)
 

@@ -10,10 +10,11 @@ from collections.abc import Iterable, Mapping, Sequence
 from iotbdd.core import quantities
 from iotbdd.core.errors import InputError, quoted, warn
 from iotbdd.core.laws import Erlang, Exponential, Law, Probability, Weibull
-from iotbdd.faulttree.tree import FaultTree, Gate
+from iotbdd.core.names import fresh
+from iotbdd.core.walks import inputs_first
+from iotbdd.faulttree.tree import FaultTree, Gate, inputs_of
 from iotbdd.formats.openpsa.programs import NUMBER, TIME, Deviates, Formula, Step
 from iotbdd.formats.portable import safe_names, without_repeats
-from iotbdd.markov.dynamic.graphs import fresh, inputs_first, inputs_of
 
 # The format's names are XML names without dots, in which a hyphen stands between two other characters.
 _UNSAFE = re.compile(r"^(?=\d)|[^A-Za-z0-9_À-ÖØ-öø-ÿ-]|^-|-$|-(?=-)", re.ASCII)

@@ -6,9 +6,8 @@ import re
 from collections.abc import Mapping
 
 from iotbdd.core.laws import Law
-from iotbdd.core.names import composed
+from iotbdd.core.names import composed, fresh
 from iotbdd.faulttree.tree import Gate
-from iotbdd.markov.dynamic.graphs import fresh
 
 
 def safe_names(names: list[str], unsafe: re.Pattern[str]) -> dict[str, str]:

@@ -6,12 +6,13 @@ import os
 
 import numpy as np
 
+from iotbdd.core.arrays import Ints
 from iotbdd.core.errors import LimitError
 from iotbdd.core.limits import Budget, Limits
 from iotbdd.formats.text import FilePath, check_writable, write_file
 from iotbdd.markov.analysis import check_automaton
 from iotbdd.markov.automaton import Automaton
-from iotbdd.markov.chain import Chain, Indices
+from iotbdd.markov.numerics.chain import Chain
 from iotbdd.markov.solution import Solution
 from iotbdd.markov.space import StateSpace
 
@@ -37,12 +38,12 @@ def _transitions(chain: Chain, budget: Budget) -> bytes:
     return b"".join(parts)
 
 
-def _states(space: StateSpace, order: Indices) -> str:
+def _states(space: StateSpace, order: Ints) -> str:
     lines = (f"{number}:({','.join(map(str, state.tolist()))})\n" for number, state in enumerate(space.states[order]))
     return f"({','.join(space.model.state)})\n" + "".join(lines)
 
 
-def _labels(space: StateSpace, order: Indices) -> str:
+def _labels(space: StateSpace, order: Ints) -> str:
     labels = {
         "init": space.chain.initial > 0,
         "deadlock": space.chain.exit_rates == 0,

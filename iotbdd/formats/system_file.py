@@ -4,21 +4,19 @@ from __future__ import annotations
 
 from typing import Any
 
+from iotbdd.competing.keys import COMMON_CAUSE, DEVICE, SPREAD, SYSTEM, VICTIM_LINK
 from iotbdd.competing.system import WHOLE_SYSTEM, CommonCause, Device, Spread, System, Victim
 from iotbdd.core.fields import Field
+from iotbdd.core.keys import FORMAT_VERSION
 from iotbdd.core.laws import Law, read_law
 from iotbdd.core.names import warn_of_lookalikes
 from iotbdd.core.quantities import parse_time_unit
-from iotbdd.formats.document import FORMAT_VERSION, Document, check_version, dump_document
-
-SYSTEM_KEYS = ("version", "name", "time_unit", "assumptions", "laws", "devices", "common_causes", "works_if", "$schema")
-DEVICE_KEYS = ("via", "failure", "propagated", "spread")
-SPREAD_KEYS = ("victims", "contained", "after_local_failure")
+from iotbdd.formats.document import Document, check_version, dump_document
 
 
 def read_system(document: Document) -> System:
     with document.locating() as root:
-        top = root.record(SYSTEM_KEYS, required=("devices", "works_if"))
+        top = root.record(SYSTEM)
         check_version(top.get("version"))
         unit = top["time_unit"].checked(parse_time_unit, top["time_unit"].text()) if "time_unit" in top else "h"
         laws = _Laws(unit)
@@ -61,13 +59,13 @@ def _texts(listed: Field | None) -> list[str]:
 
 
 def _device(entry: Field, laws: _Laws) -> Device:
-    given = entry.record(DEVICE_KEYS)
+    given = entry.record(DEVICE)
     spread = _spread(given["spread"]) if "spread" in given else WHOLE_SYSTEM
     return Device(_texts(given.get("via")), laws.read(given.get("failure")), laws.read(given.get("propagated")), spread)
 
 
 def _spread(entry: Field) -> Spread:
-    given = entry.record(SPREAD_KEYS)
+    given = entry.record(SPREAD)
     if "victims" in given and given["victims"].value in (None, ""):
         raise given["victims"].error("nothing is listed. Write [] for no victims, or remove the key for all.")
     return Spread(
@@ -80,12 +78,12 @@ def _spread(entry: Field) -> Spread:
 def _victim(item: Field) -> Victim:
     if not item.is_mapping:
         return item.text()
-    link = item.record(("device", "via"), required=("device", "via"))
+    link = item.record(VICTIM_LINK)
     return link["device"].text(), link["via"].text()
 
 
 def _common_cause(entry: Field, laws: _Laws) -> CommonCause:
-    given = entry.record(("members", "failure"), required=("members", "failure"))
+    given = entry.record(COMMON_CAUSE)
     return CommonCause(_texts(given["members"]), laws.read(given["failure"]))
 
 

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import IO
 
 from iotbdd.core.errors import InputError, IotbddError, LimitError, quoted, suggestion, warn
+from iotbdd.core.options import option
 
 FilePath = str | os.PathLike[str]
 
@@ -23,7 +24,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_RECODE = "save it as UTF-8, or name its encoding with --encoding (encoding=)"
+_RECODE = "save it as UTF-8, or name its encoding with"
 _DECLARED = re.compile(rb"\s*<\?xml[^>]{0,100}encoding=[\"']([\w.-]{1,40})[\"']")
 
 
@@ -96,10 +97,14 @@ def _decoded(data: bytes, source: str, given: str | None) -> str:
             return "\0"
         line = data.count(b"\n", 0, error.start) + 1
         raise InputError(
-            f"the text is in a code page other than Windows-1252. To read it, {_RECODE}.", line=line
+            f"the text is in a code page other than Windows-1252. To read it, {_RECODE} {option('encoding')}.",
+            line=line,
         ) from None
     if "\0" not in text and (word := re.search(r"\w{0,20}[^\0-\x7f]\w{0,20}", text)):
-        warn(f"{source} is not UTF-8, so it was read as Windows-1252. If {quoted(word[0])} is wrong, {_RECODE}.")
+        warn(
+            f"{source} is not UTF-8, so it was read as Windows-1252. "
+            f"If {quoted(word[0])} is wrong, {_RECODE} {option('encoding')}."
+        )
     return text
 
 
@@ -133,7 +138,7 @@ def check_writable(path: FilePath, overwrite: bool) -> None:
         if os.path.isdir(target):
             raise InputError("this is a folder. Name a file to write.")
         if os.path.lexists(target) and not overwrite:
-            raise InputError("the file exists. Choose another name, or replace it with --force (overwrite=True).")
+            raise InputError(f"the file exists. Choose another name, or replace it with {option('force')}.")
         if not os.path.isdir(target.parent):
             raise InputError(f"the folder {quoted(str(target.parent))} does not exist. Create it first.")
 

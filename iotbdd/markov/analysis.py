@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from iotbdd.core.arrays import Floats
 from iotbdd.core.errors import InputError, IotbddError, LimitError, warn
-from iotbdd.core.laws import Floats
 from iotbdd.core.limits import Budget, Limits
 from iotbdd.core.quantities import Times
 from iotbdd.core.results import Curve, Result, Table, in_words

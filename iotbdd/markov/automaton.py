@@ -4,21 +4,19 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
 from types import MappingProxyType
 from typing import Any, Self
 
 from iotbdd.core.errors import InputError, IotbddError, quoted, suggestion
 from iotbdd.core.fields import Field
-from iotbdd.core.quantities import check_name, parse_time_unit, whole_number
-from iotbdd.core.results import Displayed
-from iotbdd.markov.expressions import Expression, Formula, as_written, check_identifier, parse, read_expression
+from iotbdd.core.quantities import parse_time_unit, whole_number
+from iotbdd.markov.events import LARGEST_VALUE, Rules, event_data, read_event, texts_of
+from iotbdd.markov.exploration import explore
+from iotbdd.markov.expressions import Expression, Formula, as_written, check_identifier, read_expression
 from iotbdd.markov.goals import Goals, read_goals
 from iotbdd.markov.program import constant_value
 
-EVENT_KEYS = ("name", "when", "rate", "instant", "set", "outcomes")
-LARGEST_VALUE = 2**31 - 1
 # What results call their own figures, so that no measure of the user's can.
 RESERVED = (
     "accident", "pre_accident", "accident_frequency", "peak_frequency", "mttf", "mean_duration", "working_states",
@@ -26,23 +24,6 @@ RESERVED = (
 )  # fmt: skip
 
 _TIME = re.compile(r"[\d.,]+([eE][+-]?\d+)?\s*[A-Za-z]+")
-_ALWAYS = parse(True)
-
-
-@dataclass(frozen=True)
-class Outcome:
-    probability: Expression
-    updates: dict[str, Expression]
-
-
-@dataclass(frozen=True)
-class Event:
-    """An instant event has no rate."""
-
-    name: str
-    when: Expression
-    rate: Expression | None
-    outcomes: tuple[Outcome, ...]
 
 
 def top_field(key: str, value: Any) -> Field:
@@ -68,52 +49,7 @@ def read_parameters(field: Field, time_unit: str) -> dict[str, float]:
     return values
 
 
-def _read_outcome(given: Mapping[str, Field], variables: Collection[str], known: Collection[str]) -> Outcome:
-    updates = {}
-    for name, entry in given["set"].entries() if "set" in given else ():
-        if name not in variables:
-            raise entry.error(f"{quoted(name)} is not a state variable. {suggestion(name, variables)}")
-        updates[name] = read_expression(entry, known)
-    return Outcome(read_expression(given["probability"], known) if "probability" in given else _ALWAYS, updates)
-
-
-def _read_event(entry: Field, number: int, variables: Collection[str], known: Collection[str]) -> Event:
-    given = entry.record(EVENT_KEYS)
-    name = given["name"].checked(check_name, given["name"].text(), "an event") if "name" in given else f"event {number}"
-    try:
-        if ("rate" in given) == ("instant" in given and given["instant"].flag()):
-            raise entry.error("give either a 'rate' or 'instant: true'.")
-        if ("set" in given) == ("outcomes" in given):
-            raise entry.error("give either 'set' or 'outcomes'.")
-        records = [given]
-        if "outcomes" in given:
-            records = [item.record(("probability", "set"), ("probability",)) for item in given["outcomes"].elements()]
-        if not records:
-            raise given["outcomes"].error("no outcome is listed. Add one, with its 'probability' and 'set'.")
-        return Event(
-            name,
-            read_expression(given["when"], known) if "when" in given else _ALWAYS,
-            read_expression(given["rate"], known) if "rate" in given else None,
-            tuple(_read_outcome(record, variables, known) for record in records),
-        )
-    except InputError as error:
-        error.message = f"in the event {quoted(name)}, {error.message}"
-        raise
-
-
-def _event_data(event: Event) -> dict[str, Any]:
-    data: dict[str, Any] = {"name": event.name} | ({} if event.when == _ALWAYS else {"when": event.when.text})
-    data |= {"instant": True} if event.rate is None else {"rate": event.rate.written}
-    outcomes = [{"probability": each.probability.written, "set": _texts(each.updates)} for each in event.outcomes]
-    certain = len(outcomes) == 1 and event.outcomes[0].probability == _ALWAYS
-    return data | ({"set": outcomes[0]["set"]} if certain else {"outcomes": outcomes})
-
-
-def _texts(expressions: Mapping[str, Expression]) -> dict[str, Formula]:
-    return {name: expression.written for name, expression in expressions.items()}
-
-
-class Automaton(Displayed):
+class Automaton(Rules):
     """A system whose state is a vector of integers, changed by events at random times.
 
     Parameters
@@ -145,8 +81,6 @@ class Automaton(Displayed):
     _running: Expression | None = None
     _deadline = math.inf
     _notes: tuple[str, ...] = ()
-    # Set by a reader: gives the file and the line to a fault that only shows in some state.
-    _origin: Callable[[IotbddError], None] | None = None
 
     def __init__(
         self,
@@ -167,7 +101,7 @@ class Automaton(Displayed):
         self._initial = self._read_state(top_field("state", state))
         known = self._initial | self._constants
         self._events = tuple(
-            _read_event(entry, number, self._initial, known)
+            read_event(entry, number, self._initial, known)
             for number, entry in enumerate(top_field("events", events).elements(), 1)
         )
         self._accident = read_expression(top_field("accident", accident), known)
@@ -196,19 +130,6 @@ class Automaton(Displayed):
         if not initial:
             raise field.error("there is no variable. Write one with its first value, such as {up: 2}.")
         return initial
-
-    @property
-    def name(self) -> str:
-        return self._name
-
-    @property
-    def time_unit(self) -> str:
-        return self._time_unit
-
-    @property
-    def state(self) -> Mapping[str, int]:
-        """Each variable, with its value at time 0."""
-        return MappingProxyType(self._initial)
 
     @property
     def parameters(self) -> Mapping[str, float]:
@@ -241,10 +162,10 @@ class Automaton(Displayed):
     def _body(self) -> dict[str, Any]:
         data: dict[str, Any] = {
             "state": dict(self._given["state"]),
-            "events": [_event_data(event) for event in self._events],
+            "events": [event_data(event) for event in self._events],
             "accident": self._accident.text,
         }
-        optional = {"failure": self._failure and self._failure.text, "measures": _texts(self._measures)}
+        optional = {"failure": self._failure and self._failure.text, "measures": texts_of(self._measures)}
         return data | {key: value for key, value in optional.items() if value}
 
     def _data(self) -> dict[str, Any]:
@@ -256,11 +177,6 @@ class Automaton(Displayed):
     @classmethod
     def _from_data(cls, data: Mapping[str, Any]) -> Self:
         return cls(**data)
-
-    def _locate(self, error: IotbddError) -> IotbddError:
-        if self._origin is not None:
-            self._origin(error)
-        return error
 
     def __eq__(self, other: object) -> bool:
         return type(other) is type(self) and self._data() == other._data()
@@ -276,8 +192,6 @@ class Automaton(Displayed):
 
         A node has its variables as `state`, and its class as `kind`. An edge has its `rate`.
         """
-        from iotbdd.markov.exploration import explore
-
         # Far enough beyond the states that are shown for their classes to be known.
         enough = None if most_states is None else 200 * whole_number(most_states, "most_states", 1)
         return explore(self, enough=enough).to_networkx(most_states)

@@ -8,9 +8,10 @@ import numpy as np
 
 from iotbdd.core.errors import InputError, IotbddError, KeyPath, LimitError, quoted
 from iotbdd.core.limits import Budget, most_states
+from iotbdd.core.options import option
 from iotbdd.core.progress import progress
 from iotbdd.markov._explore import Explorer
-from iotbdd.markov.automaton import LARGEST_VALUE, Automaton
+from iotbdd.markov.events import LARGEST_VALUE, Rules
 from iotbdd.markov.program import Program
 from iotbdd.markov.space import StateSpace, describe
 
@@ -24,7 +25,7 @@ _BAD_ACCIDENT, _BAD_GUARD, _BAD_RATE, _BAD_PROBABILITY, _BAD_SUM, _BAD_UPDATE, _
 class _Tables:
     """The automaton as the kernel takes it, and for each row the event that it came from."""
 
-    def __init__(self, model: Automaton) -> None:
+    def __init__(self, model: Rules) -> None:
         self.model = model
         self.program = program = Program(model.state, model._constants)
         self.accident = program.add(model._accident)
@@ -79,7 +80,7 @@ class _Tables:
         return kind(f"in the event {event}, {where}, {problem}", path=("events", index, *keys))
 
 
-def _growth(model: Automaton, explorer: Explorer, absorbing: bool) -> str:
+def _growth(model: Rules, explorer: Explorer, absorbing: bool) -> str:
     """Name the variable whose range widened most over the later states."""
     states = np.asarray(explorer.states)[: explorer.count]
     early = states[: len(states) // 8 + 1]
@@ -93,7 +94,7 @@ def _growth(model: Automaton, explorer: Explorer, absorbing: bool) -> str:
 
 
 def explore(
-    model: Automaton,
+    model: Rules,
     *,
     absorbing: bool = True,
     max_states: int | None = None,
@@ -121,7 +122,9 @@ def explore(
                 raise model._locate(tables.fault(explorer))
             try:
                 if explorer.count > most:
-                    raise LimitError(f"there are more states than the limit of {most:,}. Raise it with --max-states.")
+                    raise LimitError(
+                        f"there are more states than the limit of {most:,}. Raise it with {option('max_states')}."
+                    )
                 if max(explorer.count, explorer.edges) > _MOST_INDICES:
                     raise LimitError(f"there are more transitions than the limit of {_MOST_INDICES:,}.")
                 budget.check_memory(explorer.count * state_bytes + explorer.edges * _BYTES_PER_TRANSITION, "the chain")

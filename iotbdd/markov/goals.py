@@ -9,8 +9,8 @@ from typing import Any
 from iotbdd.core.errors import LimitError
 from iotbdd.core.fields import Field
 from iotbdd.markov.expressions import COMPARISONS, Expression, Formula, as_written, read_expression
+from iotbdd.markov.keys import GOALS, INTERVAL
 
-GOAL_KEYS = ("vary", "variants", "require", "minimize", "maximize", "time")
 MOST_CANDIDATES = 100_000
 
 _WHOLE_RANGE = re.compile(r"\s*(-?\d{1,15})\s*\.\.\s*(-?\d{1,15})\s*")
@@ -49,7 +49,7 @@ class Goals:
 
 def _options(field: Field) -> tuple[Formula, ...] | Interval:
     if field.is_mapping:
-        ends = field.record(("from", "to"), required=("from", "to"))
+        ends = field.record(INTERVAL)
         return Interval(as_written(ends["from"]), as_written(ends["to"]))
     values = field.value
     if isinstance(values, str) and (match := _WHOLE_RANGE.fullmatch(values)):
@@ -72,7 +72,7 @@ def _condition(field: Field, time_unit: str) -> Expression:
 
 
 def read_goals(field: Field, time_unit: str) -> Goals:
-    given = field.record(GOAL_KEYS)
+    given = field.record(GOALS)
     nothing = Field(None)
     if "minimize" in given and "maximize" in given:
         raise field.error("give either 'minimize' or 'maximize'. Put the other under 'require'.")

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from iotbdd.core.laws import Floats, Probability
+from iotbdd.core.arrays import Flags, Floats, Ints
+from iotbdd.core.laws import Probability
 from iotbdd.core.limits import Budget
 from iotbdd.faulttree.tree import FaultTree, Gate
-from iotbdd.markov.chain import Flags, Indices
 from iotbdd.markov.minimisation import Minimiser
 from iotbdd.markov.program import Program
 from iotbdd.markov.solvers import transient
@@ -33,7 +33,7 @@ class Mask:
     """
 
     conditions: tuple[str, ...]
-    states: Indices
+    states: Ints
     route: tuple[str, ...]
     probability: Floats
 
@@ -44,7 +44,7 @@ class Mask:
         return " and ".join(self.conditions) or "true"
 
 
-def _condition_text(name: str, domain: Indices, allowed: Flags) -> str:
+def _condition_text(name: str, domain: Ints, allowed: Flags) -> str:
     edges = np.flatnonzero(np.diff(allowed, prepend=False, append=False)).reshape(-1, 2).tolist()
     if len(edges) > 1 and np.count_nonzero(~allowed) == 1:
         return f"{name} != {domain[~allowed][0]}"

@@ -8,10 +8,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from iotbdd.core.arrays import Flags, Floats, Ints
 from iotbdd.core.errors import LimitError
-from iotbdd.core.laws import Floats
 from iotbdd.core.limits import Budget
-from iotbdd.markov.chain import Flags, Indices
 from iotbdd.markov.expressions import Expression
 from iotbdd.markov.program import Program
 
@@ -40,7 +39,7 @@ def _meet(first: Cube, second: Cube) -> Cube | None:
 class Minimiser:
     """Works over the values that each variable takes, in every combination."""
 
-    def __init__(self, program: Program, domains: list[Indices], budget: Budget) -> None:
+    def __init__(self, program: Program, domains: list[Ints], budget: Budget) -> None:
         self.program, self.domains, self.budget = program, domains, budget
 
     def allowed(self, column: int, bits: int) -> Flags:

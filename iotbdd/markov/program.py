@@ -10,9 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from iotbdd.core.laws import Floats
+from iotbdd.core.arrays import Floats, Ints
 from iotbdd.markov import _explore
-from iotbdd.markov.chain import Indices
 from iotbdd.markov.expressions import Expression
 
 # In the order of the kernel's enum.
@@ -69,7 +68,7 @@ class Program:
 
     def run(self, positions: Sequence[int], states: NDArray[Any]) -> Floats:
         """One row for each position, and one column for each state. An undefined value, as of 1 / 0, is NaN."""
-        wanted: Indices = np.array(positions, np.int32)
+        wanted: Ints = np.array(positions, np.int32)
         values = np.empty((len(wanted), len(states)))
         if len(wanted):
             self.machine().evaluate(np.ascontiguousarray(states, np.int32), wanted, values)

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from iotbdd.core.arrays import Floats
 from iotbdd.core.errors import InputError
-from iotbdd.core.laws import Floats
 from iotbdd.core.limits import Budget
 from iotbdd.core.quantities import Times, as_times
 from iotbdd.markov.automaton import Automaton
-from iotbdd.markov.chain import Chain
 from iotbdd.markov.exploration import explore
+from iotbdd.markov.numerics.chain import Chain
 from iotbdd.markov.solvers import mean_time_to, steady_state, transient
 from iotbdd.markov.space import StateSpace
 

@@ -10,10 +10,11 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
+from iotbdd.core.arrays import Flags, Floats
 from iotbdd.core.errors import InputError, LimitError
-from iotbdd.core.laws import Floats
 from iotbdd.core.limits import Budget
-from iotbdd.markov.chain import Chain, Flags
+from iotbdd.core.options import option
+from iotbdd.markov.numerics.chain import Chain
 from iotbdd.markov.numerics.elimination import Eliminator, strong_components
 from iotbdd.markov.numerics.implicit import extrapolated
 from iotbdd.markov.numerics.iteration import iterated
@@ -100,7 +101,8 @@ def _transient(chain: Chain, times: Floats, rewards: Floats, budget: Budget) -> 
     if found is None:
         raise LimitError(
             f"the chain is both large ({chain.size:,} states) and stiff (about {jumps:.2g} of its fastest steps). "
-            "Ask for an earlier time, make the fastest events instant, or allow more work with a long --time-limit."
+            "Ask for an earlier time, make the fastest events instant, or allow more work with a long "
+            f"{option('time_limit')}."
         )
     return found
 
@@ -129,7 +131,7 @@ def _mean_times(chain: Chain, budget: Budget) -> Floats:
     if times is None:
         raise LimitError(
             f"the chain of {chain.size:,} states is too wide to eliminate, and iteration does not settle. "
-            "Merge states that behave alike, or raise --time-limit and --memory-limit."
+            f"Merge states that behave alike, or raise {option('time_limit')} and {option('memory_limit')}."
         )
     if not times.max() < 1e308 / chain.size:
         raise LimitError("a mean time is beyond floating point, above 1e300. Raise the smallest rates.")

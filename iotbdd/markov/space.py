@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from iotbdd.core.arrays import Flags, Floats, Ints
 from iotbdd.core.errors import InputError, KeyPath, LimitError
-from iotbdd.core.laws import Floats
 from iotbdd.core.limits import Budget
-from iotbdd.markov.automaton import Automaton
-from iotbdd.markov.chain import Chain, Flags, Indices
+from iotbdd.markov.events import Rules
 from iotbdd.markov.expressions import Expression
+from iotbdd.markov.numerics.chain import Chain
 from iotbdd.markov.program import Program
 
 CLASSES = ("sound", "safe", "critical", "catastrophic")
@@ -23,10 +23,10 @@ _ACCIDENT, _PASSING = 1, 2
 _MOST_DESCRIBED = 30
 _MOST_SQUARINGS = 64
 
-Transitions = tuple[Indices, Indices, Floats]
+Transitions = tuple[Ints, Ints, Floats]
 
 
-def describe(model: Automaton, state: Indices) -> str:
+def describe(model: Rules, state: Ints) -> str:
     pairs = [f"{name}={value}" for name, value in zip(model.state, state.tolist(), strict=True)]
     return f"({', '.join(pairs[:_MOST_DESCRIBED])}{', …' if len(pairs) > _MOST_DESCRIBED else ''})"
 
@@ -44,11 +44,11 @@ class StateSpace:
 
     def __init__(
         self,
-        model: Automaton,
-        states: Indices,
+        model: Rules,
+        states: Ints,
         kinds: NDArray[np.uint8],
         transitions: Transitions,
-        causes: Indices,
+        causes: Ints,
         cause_names: Sequence[str],
         budget: Budget,
     ) -> None:
@@ -61,7 +61,7 @@ class StateSpace:
             self.states, self.chain = states[self._lasting], self._without_passing(states, budget)
         self.accident: Flags = kinds[self._lasting] == _ACCIDENT
 
-    def _without_passing(self, states: Indices, budget: Budget) -> Chain:
+    def _without_passing(self, states: Ints, budget: Budget) -> Chain:
         from scipy.sparse import csr_array, diags_array
 
         sources, targets, rates = self._transitions
@@ -120,7 +120,7 @@ class StateSpace:
         return np.select([self.accident, self.hazards > 0, failed], [3, 2, 1], 0).astype(np.int8)
 
     @cached_property
-    def _shortest(self) -> tuple[Floats, Indices]:
+    def _shortest(self) -> tuple[Floats, Ints]:
         from scipy.sparse import csr_array
         from scipy.sparse.csgraph import dijkstra
 
@@ -129,7 +129,7 @@ class StateSpace:
         lengths = np.where(self._lasting[sources], 1.0, 0.5 / size)  # instant events do not count
         starts = np.searchsorted(sources, np.arange(size + 1)).astype(np.int32)
         graph = csr_array((lengths, targets.copy(), starts), shape=(size, size))
-        found: tuple[Floats, Indices] = dijkstra(graph, indices=0, return_predecessors=True)
+        found: tuple[Floats, Ints] = dijkstra(graph, indices=0, return_predecessors=True)
         return found
 
     def route(self, goal: Flags) -> tuple[str, ...]:

@@ -13,6 +13,7 @@ import numpy as np
 from iotbdd.core.errors import InputError, IotbddError, LimitError, quoted, suggestion
 from iotbdd.core.fields import Field
 from iotbdd.core.limits import Budget, Limits
+from iotbdd.core.options import option
 from iotbdd.core.progress import progress
 from iotbdd.core.quantities import Times
 from iotbdd.core.results import Result, Table
@@ -122,7 +123,8 @@ class _Search:
             raise InputError("a synthesis takes its measures at one time. Give one.")
         figures = [*_AT_THE_TIME, "mttf", "peak_frequency", "working_states", *model._measures]
         figures += [_STEADY + name for name in (*_AT_THE_TIME[:3], *model._measures)]
-        figures += ["mean_duration"] * (model._running is not None)
+        if model._running is not None:
+            figures.append("mean_duration")
         known = [*model.parameters, *figures]
         expressions = [*goals.require, *filter(None, [goals.objective])]
         names = dict.fromkeys(name for expression in expressions for name in expression.names)
@@ -199,7 +201,9 @@ def _merged_goals(model: Automaton, given: dict[str, Any]) -> Goals:
         own = {key: value for key, value in own.items() if key not in ("minimize", "maximize")}
     goals = read_goals(Field(own | given), model.time_unit)
     if not goals.vary and not goals.variants:
-        raise InputError("there is nothing to choose from. Give 'vary' or 'variants', as in --vary period=100,200,500.")
+        raise InputError(
+            f"there is nothing to choose from. Give 'vary' or 'variants' in the file, or {option('vary')}."
+        )
     if not goals.require and goals.objective is None:
         raise InputError("there is nothing to choose by. Give 'require', 'minimize' or 'maximize'.")
     model._check_parameters(itertools.chain(goals.vary, *goals.variants.values()))

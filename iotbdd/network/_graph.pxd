@@ -1,4 +1,4 @@
-from libc.stdint cimport int32_t, uint8_t
+from libc.stdint cimport int32_t, uint8_t, uint64_t
 
 
 cdef class Graph:
@@ -12,6 +12,8 @@ cdef class Graph:
     cdef long long stamp
     cdef readonly long long work
 
+    cdef check_fit(self, Py_ssize_t length)
+    cdef void draw(self, const double* failed, uint64_t* seed) noexcept nogil
     cdef int search(self, int source, int wanted) noexcept nogil
     cdef bint connected(self) noexcept nogil
     cdef long long join_pairs(self, uint8_t* joined) noexcept nogil

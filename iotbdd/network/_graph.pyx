@@ -1,7 +1,9 @@
 """A mesh in one state, and the breadth-first search that tells what is connected in it."""
 
-from libc.stdint cimport int32_t, uint8_t
+from libc.stdint cimport int32_t, uint8_t, uint64_t
 from libc.string cimport memcpy, memset
+
+from iotbdd.sampling._random cimport next_uniform
 
 import numpy as np
 
@@ -35,6 +37,19 @@ cdef class Graph:
         self.border = np.zeros(len(tails) + 1, dtype=np.int32)
         self.down = np.zeros(self.elements, dtype=np.uint8)
         self.seen = np.zeros(self.size, dtype=np.longlong)
+
+    cdef check_fit(self, Py_ssize_t length):
+        if length != self.elements:
+            raise ValueError("a state or its probabilities do not fit the mesh")
+
+    cdef void draw(self, const double* failed, uint64_t* seed) noexcept nogil:
+        cdef uint8_t* down = &self.down[0]
+        cdef uint64_t state = seed[0]
+        cdef int element
+        for element in range(self.elements):
+            down[element] = next_uniform(&state) < failed[element]
+        seed[0] = state
+        self.work += 8 + self.elements
 
     cdef int search(self, int source, int wanted) noexcept nogil:
         """How many terminals the source reaches, stopping at `wanted`.
@@ -108,8 +123,7 @@ cdef class Graph:
     def are_connected(self, const uint8_t[:, ::1] states):
         """For each row, which tells the elements that are down."""
         cdef Py_ssize_t row
-        if states.shape[1] != self.elements:
-            raise ValueError("a state does not fit the mesh")
+        self.check_fit(states.shape[1])
         result = np.zeros(states.shape[0], dtype=np.uint8)
         cdef uint8_t[::1] out = result
         with nogil:

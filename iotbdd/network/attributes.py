@@ -11,8 +11,8 @@ from iotbdd.core.errors import InputError, KeyPath, quoted, warn
 from iotbdd.core.fields import Field, fold_key
 from iotbdd.core.laws import Exponential, Law, Probability, as_law
 from iotbdd.core.names import Spellings
-from iotbdd.core.quantities import check_name, parse_time_unit
-from iotbdd.network.model import Link, Network, Node
+from iotbdd.core.quantities import check_name
+from iotbdd.network.elements import Link, Node
 from iotbdd.network.periodic import PeriodicLoad
 
 _FAILURE_KEYS = ("reliability", "unreliability", "failure_rate", "mttf", "failure")
@@ -113,16 +113,10 @@ def _is_true(value: Field) -> bool:
     return value.text() == "1" if value.text() in ("0", "1") else value.flag()
 
 
-def build_network(
-    nodes: Sequence[Entry],
-    edges: Sequence[Entry],
-    *,
-    directed: bool = False,
-    name: str = "",
-    time_unit: str = "h",
-    file: str | None = None,
-) -> Network:
-    """The network of a graph. Other attributes than ours are ignored, since graphs carry many."""
+def elements_of(
+    nodes: Sequence[Entry], edges: Sequence[Entry], *, directed: bool, time_unit: str, file: str | None = None
+) -> tuple[list[Link], dict[str, Node]]:
+    """The links and the nodes of a graph. Other attributes than ours are ignored, since graphs carry many."""
     _warn_of_unread([*nodes, *edges])
     spell, bare = Spellings(), Node()
     seen: set[tuple[str, ...]] = set()
@@ -164,16 +158,4 @@ def build_network(
     # In a graph, a name is often a street or a cable that many edges share.
     uses = Counter([*(ends | built), *(link["name"] for link in links)])
     made = [Link(**(link if uses[link["name"]] == 1 else link | {"name": ""})) for link in links]
-    return Network(made, built, name=name, time_unit=time_unit)
-
-
-def from_graph(graph: Any, time_unit: str | None) -> Network:
-    if not hasattr(graph, "is_directed"):
-        raise InputError(f"expected a networkx graph, but found {quoted(graph)}.")
-    return build_network(
-        [Entry((str(node),), data, path=("nodes", str(node))) for node, data in graph.nodes(data=True)],
-        [Entry((str(a), str(b)), data, path=("edges", f"{a}-{b}")) for a, b, data in graph.edges(data=True)],
-        directed=graph.is_directed(),
-        name=str(graph.name),
-        time_unit=parse_time_unit(time_unit or graph.graph.get("time_unit", "h")),
-    )
+    return made, built

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from iotbdd.core.laws import Floats
-from iotbdd.core.results import Importance, SampledErrors, importance_from
+from iotbdd.core.arrays import Floats
+from iotbdd.core.importance import Importance, SampledErrors, importance_from
 from iotbdd.network.mesh import Mesh
 
 

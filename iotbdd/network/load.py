@@ -9,16 +9,17 @@ from typing import Any
 
 import numpy as np
 
+from iotbdd.core.arrays import Floats
 from iotbdd.core.errors import InputError, LimitError
-from iotbdd.core.laws import Floats, cumulative_hazards
+from iotbdd.core.laws import cumulative_hazards
 from iotbdd.core.limits import Budget, Limits
 from iotbdd.core.quantities import Times, as_times, probability
 from iotbdd.core.results import Curve, Result, Table, rows_of
-from iotbdd.network import pairs
-from iotbdd.network.frontier import TooWide
+from iotbdd.network.connectivity.frontier import TooWide
 from iotbdd.network.mesh import Mesh, failure_laws
 from iotbdd.network.model import Network
 from iotbdd.network.results import pair_records, worst_first
+from iotbdd.network.survivability import pairs
 
 MOST_CURVES = 3
 _DEFAULT_PERIODS = 10

@@ -6,10 +6,14 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+from iotbdd.core.arrays import Floats
 from iotbdd.core.errors import InputError, quoted
-from iotbdd.core.laws import NEVER, Floats, Law, probabilities
+from iotbdd.core.laws import NEVER, Law, probabilities
+from iotbdd.core.options import option
 from iotbdd.core.quantities import whole_number
-from iotbdd.network.model import Link, Network
+from iotbdd.core.walks import hops_from
+from iotbdd.network.elements import Link
+from iotbdd.network.model import Network
 
 Ends = tuple[int, int]
 Arcs = list[list[tuple[int, int]]]
@@ -117,24 +121,17 @@ class Mesh:
 
 def distances(arcs: Arcs, starts: Sequence[int]) -> dict[int, int]:
     """The hops from the nearest start to each node that it reaches, nearest first."""
-    hops = dict.fromkeys(starts, 0)
-    queue = list(hops)
-    for node in queue:
-        for other, _ in arcs[node]:
-            if other not in hops:
-                hops[other] = hops[node] + 1
-                queue.append(other)
-    return hops
+    return hops_from(starts, lambda node: [other for other, _ in arcs[node]])
 
 
 def failure_laws(network: Network, *, with_load: bool = False) -> list[Law]:
     """The law of each element. A link must have one, or else a load where loads count."""
     for name, element in network._elements.items():
         if element.failure is None and isinstance(element, Link) and not (with_load and element.load):
-            loaded = " Its load counts only with --load (load_bounds)." if element.load else ""
+            loaded = f" Its load counts only with {option('load')}." if element.load else ""
             raise element._error(
                 f"the link {quoted(name)} has no probability or failure law. Give it a reliability, or give all such "
-                f"links one with --link 0.99 (in Python, with_defaults).{loaded}"
+                f"links one with {option('link', '0.99')}.{loaded}"
             )
     return [element.failure or NEVER for element in network._elements.values()]
 

@@ -7,7 +7,7 @@ from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
 from numbers import Real
 from types import MappingProxyType
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from iotbdd.core.errors import InputError, KeyPath, quoted, suggestion, warn
 from iotbdd.core.fields import Field
@@ -15,56 +15,12 @@ from iotbdd.core.laws import Law, LawLike, Probability, as_law, is_in_unit
 from iotbdd.core.names import composed, spelt_as_in
 from iotbdd.core.quantities import check_name, parse_time_unit
 from iotbdd.core.results import Displayed
+from iotbdd.network.attributes import Entry, elements_of
+from iotbdd.network.elements import Link, Node
 from iotbdd.network.periodic import PeriodicLoad
 
-
-@dataclass(frozen=True, kw_only=True)
-class Node:
-    """A device. Without a `failure` law or a `load`, it never fails.
-
-    Parameters
-    ----------
-    failure, repair
-        The laws of its time to fail and of its time under repair.
-    load
-        For `load_bounds`.
-    label
-        Another name for it as a terminal, if no other node has the same.
-    """
-
-    failure: LawLike = None
-    repair: LawLike = None
-    load: PeriodicLoad | None = None
-    label: str = ""
-
-
-@dataclass(frozen=True)
-class Link:
-    """A link between two nodes. Parallel links fail independently.
-
-    Parameters
-    ----------
-    failure, repair, load
-        As for a `Node`, but a link with no law is an error in an analysis.
-    name
-        ``A-B`` by default, then ``A-B#2`` for a parallel link.
-    one_way
-        Whether it carries only from `source` to `target`.
-    """
-
-    source: str
-    target: str
-    failure: LawLike = None
-    _: KW_ONLY
-    repair: LawLike = None
-    load: PeriodicLoad | None = None
-    name: str = ""
-    one_way: bool = False
-    _place: tuple[str | None, int | None, KeyPath] = field(default=(None, None, ()), repr=False, compare=False)
-
-    def _error(self, message: str) -> InputError:
-        file, line, path = self._place
-        return InputError(message, file=file, line=line, path=path)
+if TYPE_CHECKING:
+    import networkx
 
 
 @dataclass(frozen=True)
@@ -279,7 +235,7 @@ class Network(Displayed):
         return self.with_laws(laws) if laws else self
 
     @classmethod
-    def from_networkx(cls, graph: Any, *, time_unit: str | None = None) -> Network:
+    def from_networkx(cls, graph: networkx.Graph[Any], *, time_unit: str | None = None) -> Network:
         """The network of a networkx graph of any class. The edges of a directed graph are one-way.
 
         Nodes are named by ``str``. Nodes and edges may have the attributes of a graph file, such as ``reliability``,
@@ -291,11 +247,15 @@ class Network(Displayed):
         >>> Network.from_networkx(networkx.petersen_graph())
         <Network 'Petersen Graph': 10 nodes, 15 links>
         """
-        from iotbdd.network.attributes import from_graph
+        if not hasattr(graph, "is_directed"):
+            raise InputError(f"expected a networkx graph, but found {quoted(graph)}.")
+        unit = parse_time_unit(time_unit or graph.graph.get("time_unit", "h"))
+        nodes = [Entry((str(node),), data, path=("nodes", str(node))) for node, data in graph.nodes(data=True)]
+        edges = [Entry((str(a), str(b)), data, path=("edges", f"{a}-{b}")) for a, b, data in graph.edges(data=True)]
+        elements = elements_of(nodes, edges, directed=graph.is_directed(), time_unit=unit)
+        return Network(*elements, name=str(graph.name), time_unit=unit)
 
-        return from_graph(graph, time_unit)
-
-    def to_networkx(self) -> Any:
+    def to_networkx(self) -> networkx.MultiGraph[str]:
         """A MultiGraph, or if any link is one-way a MultiDiGraph, whose edges have `name` and `one_way`."""
         import networkx
 
@@ -303,7 +263,7 @@ class Network(Displayed):
             return {key: value for key in ("failure", "repair", "load") if (value := getattr(element, key))}
 
         kind = networkx.MultiDiGraph if any(link.one_way for link in self.links) else networkx.MultiGraph
-        graph = kind(name=self.name, time_unit=self.time_unit)
+        graph: networkx.MultiGraph[str] = kind(name=self.name, time_unit=self.time_unit)
         for name, node in self.nodes.items():
             graph.add_node(name, **laws(node), **({"label": node.label} if node.label else {}))
         for link in self.links:

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from iotbdd.core.arrays import Floats
 from iotbdd.core.errors import InputError, LimitError, warn
 from iotbdd.core.fields import Field
-from iotbdd.core.laws import Floats
 
 MOST_SAMPLES = 2_000
 _DEVIATIONS = 3

@@ -40,7 +40,7 @@ def _laws_in_words(model: Any) -> Iterator[tuple[str, str]]:
         words = "never fails" if element.failure is None else _law_text(element.failure, model.time_unit)
         if element.repair is not None:
             words += "; repair: " + _law_text(element.repair, model.time_unit).replace("mean life", "mean")
-        yield str(name), words + "; under load" * (element.load is not None)
+        yield str(name), words if element.load is None else f"{words}; under load"
 
 
 def inputs_table(model: Any) -> Table:

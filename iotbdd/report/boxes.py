@@ -90,7 +90,7 @@ def _draw_box(sheet: Sheet, layout: _Layout, row: int, box: Box, heat: Heat) -> 
     )
     ink, middle = heat.ink(box.share), y + height / 2
     if layout.is_downward:
-        sheet.text(x + width / 2, middle - 5.5 * bool(box.detail), box.text, color=ink)
+        sheet.text(x + width / 2, middle - 5.5 if box.detail else middle, box.text, color=ink)
         sheet.text(x + width / 2, middle + 6.5, box.detail, _SMALL, color=ink)
     else:
         sheet.text(x + _PADDING, middle, box.text, color=ink, ha="left")
@@ -101,7 +101,9 @@ def draw_outline(outline: Outline, ax: Axes | None) -> Axes:
     layout = _Layout(outline)
     heat = Heat({row: box.share for row, box in enumerate(outline.boxes) if box.share is not None})
     is_busy = len(outline.links) > _FEW_LINKS
-    caption = outline.caption + " Dark lines are shortest ways home, and pale ones the other links." * is_busy
+    caption = outline.caption
+    if is_busy:
+        caption += " Dark lines are shortest ways home, and pale ones the other links."
     if not is_busy and any(layout.levels[one] == layout.levels[other] for one, other in outline.links):
         caption += " Dotted lines join devices of one level."
     sheet = Sheet(ax, *layout.point(layout.length, layout.breadth), caption.strip(), heat)

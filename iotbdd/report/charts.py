@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -52,7 +53,7 @@ def _scaled(values: Any, power: int) -> Any:
     return values / 10.0 ** (power // 2) / 10.0 ** (power - power // 2)
 
 
-def _draw_curves(ax: Axes, curves: Sequence[Curve], asked: Sequence[Curve], time_unit: str) -> None:
+def _draw_curves(ax: Axes, curves: Sequence[Curve], asked: Sequence[Curve], time_unit: str, quantity: str = "") -> None:
     values = np.concatenate([curve.values for curve in curves])
     positive = values[np.isfinite(values) & (values > 0)]
     # matplotlib takes a range below about 1e-287 for empty, and overflows near 1e308.
@@ -61,10 +62,12 @@ def _draw_curves(ax: Axes, curves: Sequence[Curve], asked: Sequence[Curve], time
         order = np.argsort(curve.times)
         order = order[np.unique(np.linspace(0, len(order) - 1, _MOST_POINTS).astype(int))]
         colour, times = _COLOURS[index % len(_COLOURS)], curve.times[order]
-        style: dict[str, Any] = {"color": colour, "ls": _DASHES[index % len(_DASHES)], "marker": "o" * (len(order) < 8)}
-        ax.plot(
-            times, _scaled(curve.values[order], power), label=" " + label(curve.label.replace("_", " "), 40), **style
-        )
+        style: dict[str, Any] = {
+            "color": colour,
+            "ls": _DASHES[(index + index // len(_COLOURS)) % len(_DASHES)],
+            "marker": "o" if len(order) < 8 else "",
+        }
+        ax.plot(times, _scaled(curve.values[order], power), label=" " + label(curve.label, 60), **style)
         if curve.band is not None:
             low, high = (_scaled(edge[order], power) for edge in curve.band)
             ax.fill_between(times, low, high, color=colour, alpha=0.18, linewidth=0 if len(order) > 1 else 3)
@@ -83,18 +86,35 @@ def _draw_curves(ax: Axes, curves: Sequence[Curve], asked: Sequence[Curve], time
         ax.yaxis.set_major_formatter(_NUMBERS)
         ax.set_ylim(bottom=0 if 0 <= np.nanmin(values) <= np.nanmax(values) / 2 else None)
     _tidy(ax, "both")
-    ax.set_xlabel(f"time ({time_unit})", color=MUTED, fontsize=9)
-    title = label(curves[0].label.replace("_", " "), 40) if len(curves) == 1 else ""
+    ax.set_xlabel(label(curves[0].axis, 70) or f"time ({time_unit})", color=MUTED, fontsize=9, parse_math=False)
+    if ticks := curves[0].ticks:
+        ax.set_xticks(curves[0].times, [label(tick, 40) for tick in ticks], rotation=20, ha="right", parse_math=False)
+    title = quantity or (label(curves[0].label, 40) if len(curves) == 1 else "")
     ax.set_ylabel(title + (f" / 1e{power}" if power else ""), color=MUTED, fontsize=9, parse_math=False)
-    if len(curves) > 1:
+    if len(curves) > 1 or quantity not in ("", curves[0].label):
         for text in ax.legend(frameon=False, fontsize=8.5).get_texts():
             text.set_parse_math(False)
 
 
+def _worded(result: Result) -> list[Curve]:
+    return [replace(curve, label=curve.label.replace("_", " ")) for curve in result._curves()]
+
+
+def chart_together(curves: Sequence[Curve], time_unit: str, quantity: str, ax: Axes | None, legend: str = "") -> Axes:
+    """Cases of one quantity, to be compared on the same axes."""
+    ax = ax or Figure(figsize=(_WIDE, 3.8), layout="constrained").subplots()
+    _draw_curves(ax, curves, [], time_unit, quantity)
+    if legend and (box := ax.get_legend()):
+        box.set_title(legend)
+    return ax
+
+
 def chart_curves(result: Result, dense: Result | None, ax: Axes | None, width: float = _WIDE) -> Axes:
     """The curves of `dense`, with dots at the result's own times; or else the result's."""
-    curves, asked = (dense._curves(), result._curves()) if dense is not None else (result._curves(), [])
     unit = getattr(result, "time_unit", "h")
+    if result._legend is not None:
+        return chart_together(result._curves(), unit, "unreliability", ax, result._legend)
+    curves, asked = (_worded(dense), _worded(result)) if dense is not None else (_worded(result), [])
     if ax is not None:
         _draw_curves(ax, curves[:_MOST_CURVES], asked, unit)
         return ax

@@ -162,10 +162,11 @@ def draw_states(graph: nx.DiGraph, ax: Axes | None) -> Axes:
     places = {node: (x + 24, y + taller / 2) for node, (x, y) in places.items()}
     width, height = width + 48, height + taller
     fills = {node: _KINDS.get(graph.nodes[node].get("kind"), PLAIN) for node in shown}
-    caption = "A state shows what differs from the start." + " Amber: one step from an accident." * (
-        _AT_RISK in fills.values()
-    )
-    caption += " Red: an accident." * (_FAILED in fills.values())
+    caption = "A state shows what differs from the start."
+    if _AT_RISK in fills.values():
+        caption += " Amber: one step from an accident."
+    if _FAILED in fills.values():
+        caption += " Red: an accident."
     if len(shown) < len(graph):
         caption += f" Only {len(shown)} of the states near the start are drawn."
     sheet = Sheet(ax, width, height, caption)

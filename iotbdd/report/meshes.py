@@ -15,7 +15,7 @@ from matplotlib.colors import to_rgba
 from matplotlib.patches import FancyArrowPatch
 from scipy.sparse import csgraph
 
-from iotbdd.core.laws import Floats
+from iotbdd.core.arrays import Floats
 from iotbdd.report.canvas import INK, LINE, Heat, Sheet, label, text_width
 
 _MOST_RELAXED = 300
@@ -111,7 +111,7 @@ def draw_mesh(graph: nx.Graph, shares: Mapping[str, float] | None, terminals: Co
     places, heat = dict(zip(nodes, points, strict=True)), Heat(shares)
     marked = set(terminals) if len(terminals) < len(nodes) else set()
     texts = {node: label(given or node, 18) for node, given in graph.nodes(data="label")}
-    caption = "Terminals have a heavy ring. " * bool(marked)
+    caption = "Terminals have a heavy ring. " if marked else ""
     if len(nodes) > _MOST_LABELLED:
         caption += f"{len(nodes):,} nodes and {graph.number_of_edges():,} links; only some are named."
     sheet = Sheet(ax, width, height, caption, heat)

@@ -8,6 +8,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from iotbdd.competing.system import PROPAGATED, System
+from iotbdd.core.walks import inputs_first
+from iotbdd.faulttree.tree import inputs_of
 from iotbdd.report.canvas import label, percent
 
 _MOST_WHOLE = 48
@@ -45,17 +47,8 @@ class Outline:
 
 def _nearest_first(system: System) -> tuple[list[str], dict[str, str | None]]:
     """The devices breadth first from those that need no other, and each one's next step on a shortest way back."""
-    served: dict[str, list[str]] = {}
-    for name, device in system.devices.items():
-        for gateway in device.via:
-            served.setdefault(gateway, []).append(name)
-    order = [name for name, device in system.devices.items() if not device.via]
-    hops = dict.fromkeys(order, 0)
-    for name in order:
-        for fresh in served.get(name, ()):
-            if fresh not in hops:
-                hops[fresh] = hops[name] + 1
-                order.append(fresh)
+    hops = system._hops()
+    order = list(hops)
     return order, {name: min(system.devices[name].via, key=hops.__getitem__, default=None) for name in order}
 
 
@@ -133,13 +126,9 @@ def _gate_text(gate: Any) -> str:
 
 def _heaviest_below(gates: Mapping[str, Any], top: str, shares: Shares) -> dict[str, float]:
     """For each gate and event, the largest share among the events beneath it."""
-    weights, stack, opened = dict(shares), [top], set()
-    while stack:
-        name = stack[-1]
-        if name in gates and name not in opened:
-            opened.add(name)
-            stack += [item for item in gates[name].inputs if item not in opened]
-        elif stack.pop() in gates:
+    weights = dict(shares)
+    for name in inputs_first([top], inputs_of(gates)):
+        if name in gates:
             weights[name] = max((weights.get(item, 0.0) for item in gates[name].inputs), default=0.0)
     return weights
 

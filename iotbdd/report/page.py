@@ -14,6 +14,7 @@ from iotbdd import __version__
 from iotbdd.competing.system import PROPAGATED, System
 from iotbdd.core.errors import InputError, IotbddError, quoted, warn
 from iotbdd.core.results import Result, Table, earned
+from iotbdd.core.unreliability import OverTime
 from iotbdd.formats.text import FilePath, write_file
 from iotbdd.report.assumptions import condition, inputs_table
 from iotbdd.report.canvas import encode
@@ -101,7 +102,7 @@ def _method(result: Result) -> str:
     if getattr(result, "exact", True):
         said.append("The method is exact.")
         said += [f"The numerical error is about {largest:.2g}."] if largest else []
-    elif result._is_extrapolated:
+    elif isinstance(result, OverTime) and result._is_extrapolated:
         said.append(
             "The result is not exact. Its lower and upper ends are estimates from ever finer grids, not proofs."
         )

@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from iotbdd.bdd.diagram import Diagram
 from iotbdd.competing.system import System
 from iotbdd.core.errors import InputError, quoted
-from iotbdd.core.results import Importance, Result
+from iotbdd.core.importance import Importance
+from iotbdd.core.results import Result
 from iotbdd.formats.text import FilePath, write_file
 from iotbdd.markov.automaton import Automaton
 from iotbdd.network.model import Network
 from iotbdd.report import outlines
 from iotbdd.report.boxes import draw_outline
 from iotbdd.report.canvas import encode
-from iotbdd.report.charts import chart_bars, chart_curves
+from iotbdd.report.charts import chart_bars, chart_curves, chart_together
 from iotbdd.report.files import picture_format
 from iotbdd.report.layers import MOST_STATES, draw_diagram, draw_states
 
@@ -54,11 +57,33 @@ def _shown(ax: Axes) -> Axes:
     return ax
 
 
-def plot(result: Result, ax: Axes | None = None) -> Axes:
+def _compared(results: Sequence[Result] | Mapping[str, Result], ax: Axes | None) -> Axes:
+    if isinstance(results, Mapping):
+        names, listed = list(map(str, results)), list(results.values())
+    else:
+        names, listed = [getattr(result, "name", "") for result in results], list(results)
+        if len(set(names)) < len(names) or not all(names):
+            names = [f"{row + 1}. {getattr(listed[row], 'method', '')} {name}" for row, name in enumerate(names)]
+    if not listed or not all(isinstance(each, Result) and each._curves() and each._legend is None for each in listed):
+        raise InputError("to be compared, each of one or more results needs a curve over time. Plot the others alone.")
+    curves = [result._curves()[0] for result in listed]
+    kinds = {(curve.label, getattr(result, "time_unit", "h")) for curve, result in zip(curves, listed, strict=True)}
+    if len(kinds) > 1:
+        found = "; ".join(f"{quantity} over {unit}" for quantity, unit in sorted(kinds))
+        raise InputError(f"these results show different things: {found}. Plot them on axes of their own.")
+    ((quantity, unit),) = kinds
+    named = [replace(curve, label=name) for curve, name in zip(curves, names, strict=True)]
+    return chart_together(named, unit, quantity.replace("_", " "), ax)
+
+
+def plot(result: Result | Sequence[Result] | Mapping[str, Result], ax: Axes | None = None) -> Axes:
     """Chart a result: its curves over time, or else its ranking.
 
     Parameters
     ----------
+    result
+        One result; or several to compare, as a list or by their labels. A `Study` is drawn over time or, if it has
+        one time, along its first axis.
     ax
         The matplotlib axes to draw on. Without them a new figure is made, which pyplot does not manage:
         save it with ``ax.figure.savefig``. As the last value of a notebook's cell, it shows itself.
@@ -70,6 +95,8 @@ def plot(result: Result, ax: Axes | None = None) -> Axes:
     >>> plot(iotbdd.analyze(system, range(0, 9000, 1000))).get_xlabel()
     'time (h)'
     """
+    if isinstance(result, list | tuple | Mapping):
+        return _compared(result, ax) if ax is not None else _shown(_compared(result, None))
     if not isinstance(result, Result):
         raise InputError(f"plot takes a result, but was given {quoted(result)}. For a model, use draw.")
     drawn = chart(result, ax) or (chart_curves(result, None, ax) if result._curves() else None)

@@ -10,6 +10,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING, Any
 
+from iotbdd.core.options import option
+
 if TYPE_CHECKING:
     from iotbdd.core.progress import Advance
     from iotbdd.core.results import Result, Table
@@ -93,7 +95,7 @@ def _render(result: Result, console: Any) -> None:
         console.print("\n" + printable(table.title), style="bold", soft_wrap=True)
         console.print(_rich_table(table))
         if len(table.rows) > MOST_ROWS:
-            console.print(f"… and {len(table.rows) - MOST_ROWS:,} more rows; --json gives them all.")
+            console.print(f"… and {len(table.rows) - MOST_ROWS:,} more rows; {option('json')} gives them all.")
     for index, note in enumerate(result.notes):
         console.print(("" if index else "\n") + "Note: " + printable(note), soft_wrap=True)
 

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from iotbdd import Exponential, Weibull, import_system, load
-from tests.formats.exports.samples import AWKWARD_NAMES, LORAWAN_LOG, ZIGBEE_MAP, saved, star
+from tests.field.samples import AWKWARD_NAMES, LORAWAN_LOG, ZIGBEE_MAP, saved, star
 
 
 @pytest.fixture

@@ -8,7 +8,7 @@ import pytest
 from lxml import etree
 
 from iotbdd import Device, System, save
-from tests.formats.exports.samples import AWKWARD_NAMES
+from tests.field.samples import AWKWARD_NAMES
 
 HOME = files("iotbdd") / "examples/smart_home.yaml"
 

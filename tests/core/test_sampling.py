@@ -6,8 +6,9 @@ import pytest
 import iotbdd
 from iotbdd import LimitError, Limits, Link, Network
 from iotbdd.core.limits import Budget
-from iotbdd.core.sampling import map_in_order
-from iotbdd.network import exact, pairs
+from iotbdd.network.connectivity import exact
+from iotbdd.network.survivability import pairs
+from iotbdd.sampling.batches import map_in_order
 
 PAIR = Network([Link("A", "B", {"rate": 1e-5}, repair={"rate": 1})])
 

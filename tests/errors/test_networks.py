@@ -6,7 +6,8 @@ from scipy import stats
 
 import iotbdd
 from iotbdd import Link, Network
-from iotbdd.network import pair_simulation, simulation
+from iotbdd.network.connectivity import simulation
+from iotbdd.network.survivability import simulation as pair_simulation
 from tests.errors.tally import check, trials
 from tests.network import brute_force
 

@@ -5,7 +5,8 @@ from hypothesis import strategies as st
 
 from iotbdd.core.errors import LimitError
 from iotbdd.core.limits import Budget, Limits
-from iotbdd.faulttree import bounds, race
+from iotbdd.faulttree import bounds
+from iotbdd.faulttree import portfolio as race
 from iotbdd.faulttree.analysis import analyze_tree, compile_tree
 from iotbdd.faulttree.compiler import plan
 from iotbdd.faulttree.ordering import HEURISTICS

@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 from iotbdd.bdd.backend import backend_name
 from iotbdd.core.errors import InputError, LimitError
 from iotbdd.core.limits import Budget, Limits
-from iotbdd.faulttree import compiler, race
+from iotbdd.faulttree import compiler
+from iotbdd.faulttree import portfolio as race
 from iotbdd.faulttree.circuit import Circuit
 from iotbdd.faulttree.compiler import SHORTCUTS, compile_circuit, compile_modules, plan
 from iotbdd.faulttree.modules import whole

@@ -6,17 +6,14 @@ import pytest
 import yaml
 
 import iotbdd
+from iotbdd.core.keys import json_schema
 from iotbdd.formats.document import parse_document
-from iotbdd.formats.markov_file import AUTOMATON_KEYS, BUILDER_KEYS, SHARED_KEYS, read_markov, write_markov
+from iotbdd.formats.markov_file import read_markov, write_markov
 from iotbdd.markov.analysis import analyze_markov
-from iotbdd.markov.automaton import EVENT_KEYS
-from iotbdd.markov.builders.behaviour import BEHAVIOUR_KEYS, STEP_KEYS
-from iotbdd.markov.builders.maintenance import MAINTENANCE_KEYS
-from iotbdd.markov.builders.majority import MAJORITY_KEYS
-from iotbdd.markov.goals import GOAL_KEYS
+from iotbdd.markov.keys import MARKOV
 from tests.markov.helper import EXAMPLES, NAMES, close, example
 
-SCHEMA = json.loads((EXAMPLES.parent / "schemas" / "markov.json").read_text())
+SCHEMA = json_schema(MARKOV, "")
 PAIR = """\
 state: {up: 2}
 events:
@@ -72,29 +69,6 @@ def test_the_schema_takes_the_examples_and_refuses_a_stray_key(name):
     validator.validate(data)
     validator.validate(json.loads(write_markov(example(name), as_json=True)))
     assert not validator.is_valid(data | {"stray": 1})
-
-
-def test_the_schema_lists_the_keys_that_are_read():
-    top, defined = SCHEMA["properties"], SCHEMA["$defs"]
-    parts = [
-        SCHEMA,
-        top["events"]["items"],
-        top["majority"],
-        top["maintenance"],
-        top["synthesis"],
-        defined["behaviour"],
-        defined["step"],
-    ]
-    keys = [
-        SHARED_KEYS + AUTOMATON_KEYS + BUILDER_KEYS,
-        EVENT_KEYS,
-        MAJORITY_KEYS,
-        MAINTENANCE_KEYS,
-        GOAL_KEYS,
-        BEHAVIOUR_KEYS,
-        STEP_KEYS,
-    ]
-    assert [set(part["properties"]) for part in parts] == [set(each) for each in keys]
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning", "ignore::iotbdd.IotbddWarning")

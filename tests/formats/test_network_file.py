@@ -12,10 +12,12 @@ import yaml
 
 import iotbdd
 from iotbdd import InputError, IotbddError, IotbddWarning, Network, Probability, Weibull, connectivity
+from iotbdd.core.keys import json_schema
 from iotbdd.formats.network_file import read_network, write_network
+from iotbdd.network.keys import NETWORK
 
 EXAMPLES = [Path("examples", f"{name}.yaml") for name in ("lora_mesh", "periodic_load", "repaired_triangle")]
-SCHEMA = json.loads(Path("iotbdd/schemas/network.json").read_text())
+SCHEMA = json_schema(NETWORK, "")
 
 # Two parallel links from a to b, then one to c.
 RELIABILITY = (1 - 0.1 * 0.2) * 0.5

@@ -11,8 +11,8 @@ import iotbdd
 from iotbdd import CommonCause, Device, FaultTree, Gate, InputError, IotbddWarning, Spread, System
 from iotbdd.formats.galileo_writer import write_galileo
 from iotbdd.formats.openpsa_writer import write_openpsa
+from tests.dynamic.storm import storm
 from tests.formats.openpsa_models import needs_scram, scram
-from tests.markov.dynamic.storm import storm
 
 EXAMPLES = Path(iotbdd.__file__).parent / "examples"
 NAMES = ["pump", "pump 1", "pump_1", "1st", 'a "b"; c', "x//y", "<&>", "a.b", "-", "é--ß", "温度", "a\nb"]

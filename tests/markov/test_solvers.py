@@ -10,7 +10,7 @@ from scipy import stats
 
 from iotbdd.core.errors import InputError, LimitError
 from iotbdd.core.limits import Budget, Limits
-from iotbdd.markov.chain import Chain
+from iotbdd.markov.numerics.chain import Chain
 from iotbdd.markov.numerics.elimination import Eliminator
 from iotbdd.markov.numerics.implicit import extrapolated
 from iotbdd.markov.numerics.iteration import iterated

@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 
 import iotbdd
 from iotbdd import InputError, LimitError, Limits, Link, Network, Node, Probability, Weibull, connectivity
-from iotbdd.network import trajectory
-from iotbdd.network.compiled import compile_network
+from iotbdd.network.connectivity import trajectory
+from iotbdd.network.connectivity.compiled import compile_network
 from tests.network import brute_force
 from tests.network.brute_force import random_network
 

@@ -7,12 +7,14 @@ import numpy as np
 import pytest
 
 import iotbdd
+from iotbdd.core._narrow import beam_order
 from iotbdd.core.limits import Budget
-from iotbdd.network import _packets, _sampling, histories, simulation
-from iotbdd.network._frontier import Search, spread
 from iotbdd.network._graph import Graph
-from iotbdd.network._order import beam_order
+from iotbdd.network.connectivity import _packets, simulation
+from iotbdd.network.connectivity import _simulation as _sampling
+from iotbdd.network.connectivity._frontier import Search, spread
 from iotbdd.network.mesh import Mesh
+from iotbdd.network.repair import histories
 
 TRIANGLE = iotbdd.load("examples/repaired_triangle.yaml")
 MESH = Mesh.of(TRIANGLE, None)
@@ -70,13 +72,13 @@ def test_a_malformed_mesh_is_refused(change):
 
 
 def test_a_plan_with_any_array_damaged_is_refused():
-    sampling = simulation.make_plan(Graph(MESH), np.array([0.01] * 3 + [0.0] * 3), 0, Budget())
+    sampling = simulation.scenario_of(Graph(MESH), np.array([0.01] * 3 + [0.0] * 3), 0, Budget())
     for key in ("failed", "gains", "ladder", "starts", "members", "led_by"):
         array = getattr(sampling, key)
         for damaged in [array[:-1]] + [array + 9, array - 9] * (array.dtype == np.int32):
             with pytest.raises(ValueError, match=r"fit|malformed"):
                 _sampling.weigh(Graph(MESH), replace(sampling, **{key: damaged}), 2, 10, 0, True)
-    repair = histories.make_plan(TRIANGLE, MESH, 1.0, 4, Budget())
+    repair = histories.scenario_of(TRIANGLE, MESH, 1.0, 4, Budget())
     changes = [
         {key: getattr(repair, key)[:-1]} for key in ("laws", "law_numbers", "keys", "table_keys", "table", "bits")
     ]

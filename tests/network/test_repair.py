@@ -9,7 +9,7 @@ from scipy.linalg import expm
 
 import iotbdd
 from iotbdd import InputError, LimitError, Link, LoadSharing, Network, Node, Probability, availability
-from iotbdd.network import histories
+from iotbdd.network.repair import histories
 from tests.network.brute_force import reached, states
 
 TRIANGLE = iotbdd.load("examples/repaired_triangle.yaml")

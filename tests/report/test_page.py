@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from iotbdd import Analysis, Device, System, analyze, import_system, write_report
-from iotbdd.core.results import importance_from
-from tests.formats.exports.samples import AWKWARD_NAMES, ZIGBEE_MAP, saved, star
+from iotbdd.core.importance import importance_from
+from tests.field.samples import AWKWARD_NAMES, ZIGBEE_MAP, saved, star
 
 DESKTOP, PHONE = 1280, 360
 

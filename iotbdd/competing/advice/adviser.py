@@ -10,7 +10,7 @@ from typing import Any
 
 from iotbdd.competing.advice.comparing import Comparison
 from iotbdd.competing.advice.remedies import KINDS, SECOND_GATEWAY, SPARE_GATEWAY, Remedy, changed, remedies_for
-from iotbdd.competing.advice.results import HELPS, UNCLEAR, WORSE, Advice, Change, Plan
+from iotbdd.competing.advice.results import HELPS, UNCLEAR, WORSE, Advice, Change, Purchase
 from iotbdd.competing.advice.weak_points import single_points
 from iotbdd.competing.system import PROPAGATED, System
 from iotbdd.core import quantities
@@ -18,8 +18,9 @@ from iotbdd.core.errors import InputError, check_choice, quoted
 from iotbdd.core.fields import fold_key
 from iotbdd.core.limits import Limits
 from iotbdd.core.names import known_name
+from iotbdd.core.options import option
 from iotbdd.core.progress import progress
-from iotbdd.core.sampling import check_seed
+from iotbdd.sampling.batches import check_seed
 
 _SLACK = 1 + 1e-12  # three changes at 0.1 fit a budget of 0.3
 
@@ -81,17 +82,17 @@ def _fill(
 
 def _plan(
     system: System, comparison: Comparison, made: Mapping[Remedy, Change], prices: _Prices, budget: float
-) -> Plan:
+) -> Purchase:
     before = float(comparison.base.unreliability[0])
     offers = [one for one, change in made.items() if change.effect == HELPS and prices.total([one]) <= budget * _SLACK]
     if not offers:
-        return Plan((), 0.0, before, 0.0, 0.0, comparison.base.exact, system)
+        return Purchase((), 0.0, before, 0.0, 0.0, comparison.base.exact, system)
     # Small bargains can crowd out the one large change, so a second set starts from that.
     sets = [_fill(comparison, offers, prices, budget, start) for start in ([], offers[:1])]
     chosen = max(sets, key=lambda remedies: comparison.difference(remedies).removed)
     found = comparison.difference(chosen)
     bought, cost = tuple(made[one] for one in made if one in chosen), prices.total(chosen)
-    return Plan(bought, cost, found.after, found.removed, found.error, found.exact, changed(system, chosen))
+    return Purchase(bought, cost, found.after, found.removed, found.error, found.exact, changed(system, chosen))
 
 
 def _change(remedy: Remedy, comparison: Comparison, cost: float | None) -> Change:
@@ -114,14 +115,15 @@ def _change(remedy: Remedy, comparison: Comparison, cost: float | None) -> Chang
 def _notes(changes: Sequence[Change], considered: int, has_plan: bool) -> list[str]:
     notes = []
     if worse := [change for change in changes if change.effect == WORSE]:
-        others = f" So would {len(worse) - 1} more." * (len(worse) > 1)
+        others = f" So would {len(worse) - 1} more." if len(worse) > 1 else ""
         notes.append(
             f"{quoted(worse[-1].description)} would make things worse: it keeps a jammer connected for longer, "
             f"or adds one.{others} Contain the jammer first."
         )
     if len(changes) < considered:
         notes.append(
-            f"Of {considered:,} changes, importance chose {len(changes)} to recompute. --shortlist widens that."
+            f"Of {considered:,} changes, importance chose {len(changes)} to recompute. "
+            f"{option('shortlist')} widens that."
         )
     if any(change.kind == SECOND_GATEWAY for change in changes):
         notes.append("A second gateway must be within radio reach, and its new link is taken to be free of jamming.")
@@ -178,7 +180,9 @@ def advise(
     (('G', 'S'), 'Add a spare beside G')
     """
     if not isinstance(system, System):
-        raise InputError(f"advice is for systems, not a {type(system).__name__}. Rank its events with --importance.")
+        raise InputError(
+            f"advice is for systems, not a {type(system).__name__}. Rank its events with {option('importance')}."
+        )
     times = quantities.as_times(time, system.time_unit)
     factor, stopped = quantities.parse_number(better), quantities.probability(contain, "contain")
     if len(times) > 1:
@@ -186,7 +190,7 @@ def advise(
     if factor <= 1:
         raise InputError(f"better is {factor:g}, but a better device lasts longer. Give a factor above 1, such as 2.")
     if budget is not None and not costs:
-        raise InputError("a budget needs costs. Give some, such as --cost better=30 --cost spare_gateway=120.")
+        raise InputError(f"a budget needs costs. Give some with {option('cost', 'better=30')}.")
     size, prices = quantities.whole_number(shortlist, "shortlist", least=1), _Prices(system, costs or {})
     money = None if budget is None else quantities.non_negative(budget, "the budget")
     if not system.events:

@@ -9,7 +9,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from iotbdd.competing.advice.remedies import Remedy, changed
 from iotbdd.competing.analysis import analyze_system
@@ -17,13 +16,13 @@ from iotbdd.competing.system import System
 from iotbdd.core.errors import LimitError
 from iotbdd.core.limits import Budget, Limits
 from iotbdd.core.quantities import parse_number
-from iotbdd.core.results import Analysis
-from iotbdd.core.sampling import AIMED_HALF_WIDTH, generator
+from iotbdd.core.unreliability import Analysis
+from iotbdd.sampling.batches import AIMED_HALF_WIDTH, generator
+from iotbdd.sampling.means import Mean
 
 _SAMPLED = "simulate"
-_PAIRS = 6
-_STUDENT_95 = 2.570581835636314  # for 5 degrees of freedom
-_LOOSER_IN_PAIRS = 10
+_PAIRS = 6  # of runs; with fewer, Student's t widens the interval by more than they save
+_LOOSER_IN_PAIRS = 10  # times the aim, since most of a pair's noise cancels
 _USUAL_DEVICES = 250
 _SAMPLED_ROUNDING = 1e-11  # of the unreliability
 
@@ -51,10 +50,8 @@ class Comparison:
 
     def _analyze(self, system: System, **options: Any) -> Analysis:
         self._budget.check_time("the advice")
-        left = self._budget.seconds_left
-        limits = Limits(max(left, 1e-3) if math.isfinite(left) else None, self._budget.memory)
         try:
-            return analyze_system(system, [self._time], limits=limits, **(self._options | options))
+            return analyze_system(system, [self._time], limits=self._budget.left, **(self._options | options))
         except LimitError:
             self._budget.check_time("the advice")  # names the user's limit, and not what was left of it
             raise
@@ -95,13 +92,8 @@ class Comparison:
         if np.abs(gaps).max() <= (
             rounding := _SAMPLED_ROUNDING * before
         ):  # no history met the change, which proves little
-            return Difference(before, 0.0, _half_width(samples) + rounding, False)
+            return Difference(before, 0.0, float(Mean.of(samples).half_width) + rounding, False)
         removed = float(gaps.mean())
         # After a large change, the error of `before` could exceed all that is left.
         after = min(before - removed, 1.0) if removed < before / 2 else float(np.mean(samples))
-        return Difference(after, removed, _half_width(gaps) + rounding, False)
-
-
-def _half_width(values: ArrayLike) -> float:
-    scale = float(np.abs(values).max()) or 1.0  # the squares of tiny values would vanish
-    return _STUDENT_95 * float(np.std(np.divide(values, scale), ddof=1)) * scale / math.sqrt(_PAIRS)
+        return Difference(after, removed, float(Mean.of(gaps).half_width) + rounding, False)

@@ -10,10 +10,10 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from iotbdd.competing.advice.weak_points import served_by
 from iotbdd.competing.system import PROPAGATED, CommonCause, Device, System
-from iotbdd.core.laws import Exponential, Floats, Law, Lognormal, Probability, Weibull, probabilities
-from iotbdd.core.results import Analysis
+from iotbdd.core.arrays import Floats
+from iotbdd.core.laws import Exponential, Law, Lognormal, Probability, Weibull, probabilities
+from iotbdd.core.unreliability import Analysis
 
 BETTER, SECOND_GATEWAY, SPARE_GATEWAY, CONTAIN = KINDS = ("better", "second_gateway", "spare_gateway", "contain")
 
@@ -97,9 +97,10 @@ def changed(system: System, remedies: Iterable[Remedy]) -> System:
 
 def _add_spare(devices: dict[str, Device], causes: dict[str, CommonCause], name: str) -> None:
     """A twin in the same place: it serves the same devices, and shares the jammers and the common causes."""
-    number = 1
-    while (spare := f"{name[:900]} (spare{f' {number}' * (number > 1)})") in devices or spare in causes:
+    spare, number = f"{name[:900]} (spare)", 1
+    while spare in devices or spare in causes:
         number += 1
+        spare = f"{name[:900]} (spare {number})"
     devices[spare] = devices[name]
     for other, old in list(devices.items()):
         victims = old.spread.victims or ()
@@ -110,7 +111,8 @@ def _add_spare(devices: dict[str, Device], causes: dict[str, CommonCause], name:
         ]
         if twins or name in old.via:
             spread = dataclasses.replace(old.spread, victims=[*victims, *twins]) if twins else old.spread  # type: ignore[list-item]
-            devices[other] = Device(old.via + (spare,) * (name in old.via), old.failure, old.propagated, spread)
+            via = (*old.via, spare) if name in old.via else old.via
+            devices[other] = Device(via, old.failure, old.propagated, spread)
     for label, cause in list(causes.items()):
         if name in cause.members:
             causes[label] = CommonCause((*cause.members, spare), cause.failure)
@@ -118,7 +120,7 @@ def _add_spare(devices: dict[str, Device], causes: dict[str, CommonCause], name:
 
 def _second_gateways(system: System, served: Mapping[str, list[str]], failed: Mapping[str, float]) -> dict[str, str]:
     """For each gateway, the other that is likeliest to be in reach of its devices: one that its neighbours use."""
-    soundest = sorted((name for name in served if served[name]), key=lambda name: failed.get(name, 0.0))
+    soundest = sorted(system.gateways, key=lambda name: failed.get(name, 0.0))
     roots = [name for name in soundest if not system.devices[name].via][:2]
     chosen = {}
     for name in soundest:
@@ -133,7 +135,7 @@ def _second_gateways(system: System, served: Mapping[str, list[str]], failed: Ma
 
 def remedies_for(system: System, base: Analysis, better: float, contain: float) -> Iterator[Remedy]:
     assert base.importance is not None
-    events, served = system.events, served_by(system)
+    events, served = system.events, system._served()
     laws = list(events.values())
     failed = dict(zip(events, probabilities(laws, base.times)[0][:, 0].tolist(), strict=True))
     improved = probabilities([_longer_lived(law, better) for law in laws], base.times)[0][:, 0]
@@ -148,7 +150,7 @@ def remedies_for(system: System, base: Analysis, better: float, contain: float) 
         if failed.get(name + PROPAGATED) and device.spread.contained < 1 and device.spread.victims != ():
             own_loss = birnbaum.get(name, 0.0) * failed[name + PROPAGATED]
             yield Remedy(CONTAIN, name, None, contain, (gain[name + PROPAGATED] - own_loss) * contain)
-        if served[name] and failed.get(name):
+        if name in served and failed.get(name):
             yield Remedy(SPARE_GATEWAY, name, guess=gain[name] * (1 - failed[name]))
         if len(device.via) == 1 and (other := seconds.get(first := device.via[0], name)) != name:
             # It helps no more than a perfect first gateway would, nor than the loss of this device harms.

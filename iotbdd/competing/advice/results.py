@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from iotbdd.competing.system import PROPAGATED, System
-from iotbdd.core.results import Analysis, Table
+from iotbdd.core.results import Table
+from iotbdd.core.unreliability import Analysis
 
 HELPS, WORSE, UNCLEAR = "helps", "worse", "unclear"
 
@@ -44,7 +45,7 @@ class Change:
 
 
 @dataclass(frozen=True)
-class Plan:
+class Purchase:
     """The changes to buy within a budget, recomputed together, and the `system` that has them."""
 
     changes: tuple[Change, ...]
@@ -72,7 +73,7 @@ class Advice(Analysis):
 
     single_points: tuple[str, ...]
     changes: tuple[Change, ...]
-    plan: Plan | None = None
+    plan: Purchase | None = None
 
     def summary(self) -> str:
         said = [super().summary(), self._single_points_sentence()]
@@ -107,13 +108,19 @@ class Advice(Analysis):
         return Table("single_points", "Single points of failure", ("device", "if it", "% of the risk"), rows)
 
     def _tables(self) -> list[Table]:
-        priced = any(change.cost is not None for change in self.changes)
-        columns = ("change", "unreliability", "removed", "error", "% of the risk", *["cost"] * priced, "remark")
+        columns = ["change", "unreliability", "removed", "error", "% of the risk", "cost", "remark"]
         rows = [
-            (c.description, c.unreliability, c.removed, c.error, 100 * c.share, *[c.cost] * priced, _EFFECTS[c.effect])
+            [c.description, c.unreliability, c.removed, c.error, 100 * c.share, c.cost, _EFFECTS[c.effect]]
             for c in self.changes
         ]
-        tables = [Table("changes", "Changes, each recomputed on its own", columns, rows), self._single_points_table()]
+        if all(change.cost is None for change in self.changes):
+            del columns[-2]
+            for row in rows:
+                del row[-2]
+        tables = [
+            Table("changes", "Changes, each recomputed on its own", tuple(columns), rows),
+            self._single_points_table(),
+        ]
         if self.plan is not None and self.plan.changes:
             bought = [(change.description, change.cost, change.removed) for change in self.plan.changes]
             bought.append(("All of these together", self.plan.cost, self.plan.removed))

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 
 from iotbdd.competing.system import PROPAGATED, System, Victim
+from iotbdd.core.walks import hops_from, users_of
 
 
 class _Condition:
@@ -12,10 +13,7 @@ class _Condition:
 
     def __init__(self, system: System) -> None:
         self._spare = [len(vote.inputs) - vote.needed for vote in system._votes]
-        self._users: dict[str | int, list[int]] = {}
-        for index, vote in enumerate(system._votes):
-            for item in vote.inputs:
-                self._users.setdefault(item, []).append(index)
+        self._users = users_of((index, vote.inputs) for index, vote in enumerate(system._votes))
 
     @property
     def is_broken(self) -> bool:
@@ -37,14 +35,6 @@ class _Condition:
         return broken
 
 
-def served_by(system: System) -> dict[str, list[str]]:
-    served: dict[str, list[str]] = {name: [] for name in system.devices}
-    for name, device in system.devices.items():
-        for gateway in device.via:
-            served[gateway].append(name)
-    return served
-
-
 def _dependants(system: System) -> dict[str, list[str]]:
     """The dominator tree, under the name "": a device is lost with exactly those above it."""
     import networkx as nx
@@ -58,10 +48,7 @@ def _dependants(system: System) -> dict[str, list[str]]:
 
 
 def _subtree(top: str, below: dict[str, list[str]]) -> list[str]:
-    found = [top]
-    for name in found:
-        found += below[name]
-    return found
+    return list(hops_from([top], below.__getitem__))
 
 
 def _fatal_devices(system: System, condition: _Condition) -> set[str]:
@@ -89,23 +76,21 @@ def _fatal_devices(system: System, condition: _Condition) -> set[str]:
 
 def _lost_with(victims: Sequence[Victim], system: System, served: dict[str, list[str]]) -> list[str]:
     hit = set(victims)
-    doubtful = list({victim if isinstance(victim, str) else victim[0] for victim in victims})
+    struck = (victim if isinstance(victim, str) else victim[0] for victim in victims)
+    doubtful = list(hops_from(struck, lambda name: served.get(name, ())))
     lost = set(doubtful)
-    for name in doubtful:
-        doubtful += (fresh := [other for other in served[name] if other not in lost])
-        lost.update(fresh)
     while doubtful:
         name = doubtful.pop()
         via = system.devices[name].via
         if name in lost and name not in hit and (not via or any(g not in lost and (name, g) not in hit for g in via)):
             lost.remove(name)
-            doubtful += served[name]
+            doubtful += served.get(name, ())
     return list(lost)
 
 
 def single_points(system: System) -> list[str]:
     """The events, in the order of `System.events`. A device with no law cannot fail, so it is not one."""
-    condition, served = _Condition(system), served_by(system)
+    condition, served = _Condition(system), system._served()
     fatal = _fatal_devices(system, condition)
 
     def is_fatal(victims: Sequence[Victim]) -> bool:

@@ -12,7 +12,8 @@ from iotbdd.competing.clocks import FirstOf, plain_laws
 from iotbdd.competing.extrapolation import CELLS, Extrapolation
 from iotbdd.competing.states import _race
 from iotbdd.competing.states.space import Group
-from iotbdd.core.laws import Floats, Law, probabilities
+from iotbdd.core.arrays import Floats
+from iotbdd.core.laws import Law, probabilities
 from iotbdd.core.limits import Budget
 from iotbdd.core.progress import progress
 from iotbdd.core.quadrature import KINK_ERROR, capped_hazards, other_edges, panel_nodes, tame_panels

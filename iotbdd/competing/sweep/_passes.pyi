@@ -1,7 +1,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from iotbdd.core.laws import Floats
+from iotbdd.core.arrays import Floats
 
 _Ints = NDArray[np.int32]
 _Longs = NDArray[np.int64]

@@ -16,7 +16,8 @@ from functools import lru_cache
 import numpy as np
 
 from iotbdd.competing.extrapolation import CELLS, Extrapolation
-from iotbdd.core.laws import Floats, Law
+from iotbdd.core.arrays import Floats
+from iotbdd.core.laws import Law
 from iotbdd.core.quadrature import (
     KINK_ERROR,
     capped_hazards,
@@ -27,9 +28,9 @@ from iotbdd.core.quadrature import (
     tame_panels,
 )
 
-_MOST_LAWS = 60
-_MOST_CELLS = 768
-_FEW_CELLS = 6
+_MOST_LAWS = 60  # on each side of a race; their pairs then take some milliseconds for each map
+_MOST_CELLS = 768  # beyond which extrapolation gains nothing, since rounding takes over
+_FEW_CELLS = 6  # a map that needs no more cannot be bettered by much
 _MARGIN = 1.5  # a system is not quite its worst pair
 _TRUTH_ERROR = 2e-12  # of the sequence integrals that the grids are measured against
 _MILD = 1.5  # a cumulative hazard up to which equal cells are as good as any
@@ -192,7 +193,8 @@ def _maps(pairs: _Pairs, time: float) -> Iterator[tuple[int, TimeMap]]:
     for power in (1, 2, 4):
         yield 1, _by_hazard(laws, time, power)
     corners = sorted({corner for law in laws for corner in law._corners if corner < time})
-    for edges in [np.array([0, *corners, time])] * bool(corners):
+    if corners:
+        edges = np.array([0, *corners, time])
         yield len(edges) - 1, _piecewise(edges, 1)
         yield len(edges) - 1, _piecewise(edges, 3)
     edges = pairs.merged(tame_panels(laws, time, negligible=1e-9, step=2.0))

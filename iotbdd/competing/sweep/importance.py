@@ -7,8 +7,9 @@ import numpy as np
 from iotbdd.competing.clocks import Clock
 from iotbdd.competing.sweep.program import Program
 from iotbdd.competing.sweep.tables import LOST, UP, Key, Levels, StepLaws, tables_for
-from iotbdd.competing.system import PROPAGATED, System
-from iotbdd.core.laws import ALWAYS, NEVER, Floats, Law
+from iotbdd.competing.system import System
+from iotbdd.core.arrays import Floats
+from iotbdd.core.laws import ALWAYS, NEVER, Law
 
 FORCED, REMOVED, BIRNBAUM, GAIN = range(4)
 
@@ -24,13 +25,13 @@ class Variations:
         for index, step in enumerate(program.steps):
             subject = step.subject
             if step.kind == "sensor" and isinstance(subject, str):
-                device = system.devices[subject]
-                own = [subject] * (device.failure is not None) + [subject + PROPAGATED] * bool(device.propagated)
-                is_propagated += [event is not subject for event in own]
+                own = list(system.devices[subject]._events(subject))
+                is_propagated += [event != subject for event in own]
             elif not isinstance(subject, Clock):
                 continue
             elif subject.role in ("contained", "escape") and system.devices[subject.owner].spread.contained:
-                self.in_two_steps += [subject.event] * (subject.role == "escape")
+                if subject.role == "escape":
+                    self.in_two_steps.append(subject.event)
                 continue
             else:
                 own = [subject.event]

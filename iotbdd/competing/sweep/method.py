@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from iotbdd.competing.engine import AIMED_ERROR, SECOND, Outcome, Request, timed
+from iotbdd.competing.engine import AIMED_ERROR, SECOND, Outcome, Request, rounding, timed
 from iotbdd.competing.extrapolation import Extrapolation
 from iotbdd.competing.structure import add_votes
 from iotbdd.competing.sweep.grid import Grid, Series, series_for
@@ -17,16 +17,24 @@ from iotbdd.competing.sweep.passes import Layers, Passes
 from iotbdd.competing.sweep.tables import Levels, StepLaws, tables_for
 from iotbdd.competing.system import PROPAGATED, System
 from iotbdd.competing.wiring import Wiring
+from iotbdd.core import effort
+from iotbdd.core.arrays import Floats
 from iotbdd.core.errors import LimitError, quoted
-from iotbdd.core.laws import ALWAYS, NEVER, Floats, probabilities
+from iotbdd.core.importance import Importance, importance_from
+from iotbdd.core.laws import ALWAYS, NEVER, probabilities
 from iotbdd.core.progress import progress
-from iotbdd.core.results import Importance, importance_from
 from iotbdd.faulttree.circuit import Circuit
 from iotbdd.faulttree.compiler import compile_circuit
 
-_MOST_WORK = 120 * SECOND  # for one time
-_LEAST_GRIDS = 3
-_BYTES_PER_NODE = 150
+_LEAST_GRIDS = 3  # two can agree by chance
+_BYTES_PER_NODE = 150  # in the builder, and then in the cuts
+_BYTES_PER_TABLE_ROW = 200  # the three outcomes, and the arrays that they are made from
+_IMPORTANCE_COST = 4  # passes: forward, forward again from checkpoints, and a backward one that costs two
+_SETUP = 1e-3 * SECOND  # of one grid
+_IMPORTANCE_SLACK = 100  # times the tolerance, which the measures may err by
+_SPLIT_SLACK = 10  # the same for the escaped share
+_SMALL_MISS = 1e-3  # up to which a pair's error carries over to the system in proportion
+_PAIRS_IN_A_RACE = 4  # allows for a sensor behind more triggers than the two that were tried
 
 
 def _check_spread(wiring: Wiring) -> None:
@@ -41,25 +49,39 @@ def _check_spread(wiring: Wiring) -> None:
 
 
 class Sweep:
-    name = "sweep"
-
     def __init__(self, wiring: Wiring, request: Request) -> None:
         _check_spread(wiring)
+        if request.diagram.reorder == "on":
+            raise LimitError("sweep cannot reorder, since its steps follow the order of the variables.")
         with timed(request.counters, "building"):
-            found = best_program(wiring, request.budget)
+            found = best_program(wiring, request.diagram.order, request.budget)
             if found is None:
                 raise LimitError(
                     f"sweep would keep more than {WIDEST} of the gateways open at once: they overlap widely."
                 )
             self.program, nodes = found
             most_nodes = request.budget.memory // _BYTES_PER_NODE
-            least_work = float(np.sum((5.0 if wiring.propagating else 2.0) ** self.program.widths * np.sqrt(nodes)))
-            if least_work > _MOST_WORK or np.minimum(nodes, 1e4 * np.sqrt(nodes)).sum() > 4 * most_nodes:
-                raise self._too_wide()
-            order = [name for step in self.program.steps for name in step.variables]
-            options = {"node_limit": most_nodes, "budget": request.budget, "counters": request.counters}
-            diagram = compile_circuit(_votes_circuit(wiring), order=order, reorder="off", **options)  # type: ignore[arg-type]
+            self._check_size(nodes, most_nodes, races=bool(wiring.propagating))
+            variables = tuple(name for step in self.program.steps for name in step.variables)
+            diagram, self.facts = compile_circuit(
+                _votes_circuit(wiring),
+                replace(request.diagram, order=variables, reorder="off"),
+                node_limit=most_nodes,
+                budget=request.budget,
+                counters=request.counters,
+            )
+            self.facts["of"] = "works_if"
+            if isinstance(request.diagram.order, str):
+                self.facts["order"] = request.diagram.order
             self.layers = Layers(self.program, diagram, request.budget)
+
+    def _check_size(self, guessed_nodes: Floats, most_nodes: int, races: bool) -> None:
+        """Refuse before compiling. The guess at the nodes can be far too high, so only its root is trusted."""
+        fewest_levels = _LEAST_GRIDS + 2.0 if races else 2.0
+        least_work = float(np.sum(fewest_levels**self.program.widths * np.sqrt(guessed_nodes)))
+        least_nodes = np.minimum(guessed_nodes, 1e4 * np.sqrt(guessed_nodes)).sum() / 4
+        if least_work > effort.SWEEP * SECOND or least_nodes > most_nodes:
+            raise self._too_wide()
 
     def _too_wide(self) -> LimitError:
         width = int(self.program.widths.max())
@@ -68,15 +90,20 @@ class Sweep:
         )
 
     def _work(self, grid: Grid, laws: StepLaws, importance: bool) -> float:
-        return self.layers.work(len(Levels(grid, laws.has_start or importance))) * (4 if importance else 1)
+        return self.layers.work(len(Levels(grid, laws.has_start or importance))) * (
+            _IMPORTANCE_COST if importance else 1
+        )
 
     def _affordable(self, series: Series, laws: StepLaws, importance: bool, request: Request) -> list[Grid]:
         grids, total = [], 0.0
         for grid in series.grids:
             total += self._work(grid, laws, importance)
             levels = len(Levels(grid, laws.has_start or importance))
-            needed = self.layers.memory(levels, importance) + 200 * levels * len(laws.keys)
-            if total > _MOST_WORK * (4 if importance else 1) or needed > request.budget.memory:
+            needed = self.layers.memory(levels, importance) + _BYTES_PER_TABLE_ROW * levels * len(laws.keys)
+            if (
+                total > effort.SWEEP * SECOND * (_IMPORTANCE_COST if importance else 1)
+                or needed > request.budget.memory
+            ):
                 break
             grids.append(grid)
         return grids
@@ -87,8 +114,9 @@ class Sweep:
         needed = series.grids[: series.expected]
         if len(self._affordable(series, laws, request.importance, request)) < min(len(needed), _LEAST_GRIDS):
             return math.inf
-        plain = sum(self._work(grid, laws, False) + 1e-3 * SECOND for grid in needed)
-        return plain * len(times) + sum(self._work(grid, laws, True) for grid in needed) * request.importance
+        plain = sum(self._work(grid, laws, False) + _SETUP for grid in needed)
+        ranking = sum(self._work(grid, laws, True) for grid in needed) if request.importance else 0.0
+        return plain * len(times) + ranking
 
     def evaluate(self, system: System, times: Floats, request: Request) -> Outcome:
         laws, rows = StepLaws(self.program, system), []
@@ -98,7 +126,8 @@ class Sweep:
                 row, measures = self._at(time, laws, variations if index == len(times) else None, request)
                 rows.append(row)
                 advance(1)
-        outcome = Outcome(*np.array(rows).T)
+        escaped, local, reliability, error = np.array(rows).T
+        outcome = Outcome(escaped, local, reliability, error, diagram=self.facts)
         if variations is None:
             return outcome
         whole = float(outcome.unreliability[-1])
@@ -129,7 +158,9 @@ class Sweep:
                             grid.division, variations.measures(levels, tables, passes.slopes(), passes.escaped)
                         )
                 request.counters["nodes_visited"] += int(passes.sizes.sum())
-                is_settled = not both_ways or (measures.error[:2] <= 100 * tolerance * measures.value[:2]).all()
+                is_settled = (
+                    not both_ways or (measures.error[:2] <= _IMPORTANCE_SLACK * tolerance * measures.value[:2]).all()
+                )
                 if count >= _LEAST_GRIDS and totals.meets(tolerance) and (is_settled or count > series.expected + 1):
                     break
         return totals.row, measures.value
@@ -158,7 +189,7 @@ class _Totals:
 
     def __init__(self, steps: int, is_one_grid: bool) -> None:
         self.limit = Extrapolation()
-        self.rounding = 2e-14 + 2e-16 * steps
+        self.rounding = rounding(steps)
         self.is_one_grid = is_one_grid
         self.row = np.zeros(4)
 
@@ -169,20 +200,30 @@ class _Totals:
         self.limit.add(grid.division, np.array([hazard, escaped / (failed or 1), local / (failed or 1)]))
         hazard, *shares = np.maximum(self.limit.value, 0).tolist()
         failed, works = -math.expm1(-hazard), math.exp(-hazard) if works else 0.0
-        error = 0.0
-        if not self.is_one_grid:
-            error = math.exp(-max(hazard - self.limit.error[0], 0)) * self.limit.error[0]
-            # A miss in one escape's chance counts only where all else works, which is works / calm at most.
-            is_small = grid.absolute_miss < 1e-3 * grid.least_calm
-            missed = grid.absolute_miss * (min(works / grid.least_calm, 1) if is_small else 1)
-            error += min(missed, 4 * grid.relative_miss * failed) if grid.relative_miss < 1e-3 else missed
+        error = 0.0 if self.is_one_grid else self._extrapolation_error(hazard) + _missed(grid, failed, works)
         escaped, local = (failed * share / (sum(shares) or 1) for share in shares)
         self.row = np.array([escaped, local, works, min(error + self.rounding * failed, 1.0)])
 
+    def _extrapolation_error(self, hazard: float) -> float:
+        """The error of U, from that of −log R and the steepest slope of U within it."""
+        error = float(self.limit.error[0])
+        return math.exp(-max(hazard - error, 0)) * error
+
     def meets(self, tolerance: float) -> bool:
         escaped, local, _, error = self.row
-        is_split = self.limit.error[1] <= 10 * tolerance * self.limit.value[1] + 1e-15
+        is_split = self.limit.error[1] <= _SPLIT_SLACK * tolerance * self.limit.value[1] + 1e-15
         return bool(error <= max(tolerance, 2 * self.rounding) * (escaped + local) and is_split)
+
+
+def _missed(grid: Grid, failed: float, works: float) -> float:
+    """What the grid's errors on single pairs of laws may add to U, though all grids agree."""
+    missed = grid.absolute_miss
+    if missed < _SMALL_MISS * grid.least_calm:
+        # A miss in one escape's chance counts only where all else works, which is works / calm at most.
+        missed *= min(works / grid.least_calm, 1)
+    if grid.relative_miss < _SMALL_MISS:
+        missed = min(missed, _PAIRS_IN_A_RACE * grid.relative_miss * failed)
+    return missed
 
 
 def _votes_circuit(wiring: Wiring) -> Circuit:

@@ -2,33 +2,38 @@
 
 from __future__ import annotations
 
-import heapq
 import itertools
 import math
 from collections.abc import Hashable, Iterator, Sequence
 
 import numpy as np
 
+from iotbdd.competing.structure import system_circuit
 from iotbdd.competing.sweep.program import Program, TooWide, program_for
-from iotbdd.competing.system import System
+from iotbdd.competing.system import PROPAGATED, System
 from iotbdd.competing.wiring import Wiring
-from iotbdd.core.laws import Floats
+from iotbdd.core.arrays import Floats
 from iotbdd.core.limits import Budget
+from iotbdd.core.narrow import FEW_NODES, narrow_orders
+from iotbdd.core.walks import components, users_of
+from iotbdd.faulttree.modules import whole
+from iotbdd.faulttree.ordering import force
 
-WIDEST = 22
+WIDEST = 22  # open gateways; at two levels each, a state then has four million rows
 
-_USUAL_LEVELS = 6.0
+_USUAL_LEVELS = 6.0  # of the grid that mostly meets the aim
 _GOOD_ENOUGH = 3000  # work per step, below which looking for a better order takes longer than it saves
-_LARGEST_CLIQUE = 12
-_LARGEST_LOCAL_VOTE = 64
+_SEARCHES = 2  # one from anywhere, and one from where that ended
+_LARGEST_CLIQUE = 12  # the ties of a device with more are joined in a chain, to keep the graph sparse
+_LARGEST_LOCAL_VOTE = 64  # a larger vote spans too much of the system to be kept together
 
 
-def best_program(wiring: Wiring, budget: Budget) -> tuple[Program, Floats] | None:
+def best_program(wiring: Wiring, asked: str | tuple[str, ...], budget: Budget) -> tuple[Program, Floats] | None:
     """The cheapest of several orders, with a guess at the live nodes of each step. None if all are too wide."""
     best: tuple[float, Program, Floats] | None = None
     levels = _USUAL_LEVELS if wiring.propagating else 2.0
     tried: list[list[str]] = []
-    for order in _candidates(wiring):
+    for order in _candidates(wiring) if asked == "auto" else [_as_asked(wiring, asked)]:
         budget.check_time("ordering the devices")
         if order in tried:
             continue
@@ -53,30 +58,40 @@ def _candidates(wiring: Wiring) -> Iterator[list[str]]:
         order = _from_the_top(wiring, names)
         yield order
         yield _vote_by_vote(wiring.system, order)
-    for with_votes, depth_first in itertools.product((False, True), repeat=2):
+    for with_votes in (False, True):
         ties = _ties(wiring, names, with_votes)
-        place = _arranged(_neighbours(wiring, ties), depth_first)
-        spans = [[place[tie] for tie in own] for own in ties]
-        order = [names[i] for i in sorted(range(len(names)), key=lambda i: (max(spans[i]), min(spans[i])))]
-        yield order
-        yield _vote_by_vote(wiring.system, order)
+        for place in _arrangements(_neighbours(wiring, ties)):
+            spans = [[place[tie] for tie in own] for own in ties]
+            order = [names[i] for i in sorted(range(len(names)), key=lambda i: (max(spans[i]), min(spans[i])))]
+            yield order
+            yield _vote_by_vote(wiring.system, order)
+
+
+def _as_asked(wiring: Wiring, order: str | tuple[str, ...]) -> list[str]:
+    """The devices that have a step, in the order of their events. Depth first is how `Wiring` lists them."""
+    names = dict.fromkeys([*wiring.watched, *wiring.propagating])
+    events: Sequence[str | int] = () if order == "dfs" else order
+    if order == "force":
+        tree = whole(system_circuit(wiring, lambda victim: [victim] if isinstance(victim, str) else [])[0])
+        events = [tree.leaves[index] for index in force(tree)]
+    owners = (event if event in names else str(event).removesuffix(PROPAGATED) for event in events)
+    return list(dict.fromkeys([*(str(name) for name in owners if name in names), *names]))
 
 
 def _from_the_top(wiring: Wiring, names: list[str]) -> list[str]:
     """Depth first down the relays, each device as soon as all its gateways are met, so that a chain stays narrow."""
-    devices, served = wiring.system.devices, dict[str, list[str]]()
+    devices = wiring.system.devices
     loop_of = {name: loop[0] for loop in wiring.loops for name in loop}
     waiting = {name: {g for g in device.via if loop_of[g] != loop_of.get(name)} for name, device in devices.items()}
-    sensors_first = sorted(devices, key=wiring.gateways.__contains__)
-    for name in reversed(sensors_first):
-        for gateway in waiting[name]:
-            served.setdefault(gateway, []).append(name)
-    ready, order = [name for name in reversed(sensors_first) if not waiting[name]], []
+    sensors_last = sorted(devices, key=wiring.gateways.__contains__)[::-1]  # and so first off the stack
+    served = users_of((name, waiting[name]) for name in sensors_last)
+    ready, order = [name for name in sensors_last if not waiting[name]], []
     while ready:
         order.append(gateway := ready.pop())
         for name in served.get(gateway, ()):
             waiting[name].remove(gateway)
-            ready += [name] * (not waiting[name])
+            if not waiting[name]:
+                ready.append(name)
     wanted = set(names)
     return [name for name in order if name in wanted]
 
@@ -112,46 +127,15 @@ def _neighbours(wiring: Wiring, ties: list[Sequence[Hashable]]) -> dict[Hashable
     return graph
 
 
-def _far_end(graph: dict[Hashable, dict[Hashable, None]], start: Hashable) -> Hashable:
-    seen, layer = {start}, [start]
-    while fresh := list(dict.fromkeys(other for tie in layer for other in graph[tie] if other not in seen)):
-        seen.update(fresh)
-        layer = fresh
-    return min(layer, key=lambda tie: len(graph[tie]))
-
-
-def _arranged(graph: dict[Hashable, dict[Hashable, None]], depth_first: bool) -> dict[Hashable, int]:
-    """Places the vertices part by part, from a far end, each time the one that leaves the fewest open."""
-    place: dict[Hashable, int] = {}
-    waiting = {tie: len(others) for tie, others in graph.items()}  # neighbours not yet placed
-    closes = dict.fromkeys(graph, 0)
-    met: dict[Hashable, int] = {}
-    heap: list[tuple[int, int, int, int, Hashable]] = []
-    tickets = itertools.count()
-
-    def offer(tie: Hashable) -> None:
-        age = -len(place) if depth_first else met.setdefault(tie, len(place))
-        growth = (waiting[tie] > 0) - closes[tie]
-        heapq.heappush(heap, (growth, age, waiting[tie], next(tickets), tie))
-
-    for start in graph:
-        if start not in place:
-            offer(_far_end(graph, _far_end(graph, start)))
-        while heap:
-            tie = heapq.heappop(heap)[-1]
-            if tie in place:
-                continue
-            place[tie] = len(place)
-            for other in graph[tie]:
-                waiting[other] -= 1
-            for other in (tie, *graph[tie]):
-                if other not in place:
-                    offer(other)
-                elif waiting[other] == 1:
-                    last = next(candidate for candidate in graph[other] if candidate not in place)
-                    closes[last] += 1
-                    offer(last)
-    return place
+def _arrangements(graph: dict[Hashable, dict[Hashable, None]]) -> Iterator[dict[Hashable, int]]:
+    """Places for the ties, part by part, that keep few of them open. Each further one takes another search."""
+    parts = list(components(graph, graph.__getitem__))
+    searches = [narrow_orders(part, graph.__getitem__, lambda beam: False) for part in parts]
+    for _ in range(_SEARCHES):
+        for index, search in enumerate(searches):
+            if len(parts[index]) > FEW_NODES:
+                parts[index] = next(search, parts[index])
+        yield {tie: place for place, tie in enumerate(itertools.chain.from_iterable(parts))}
 
 
 def _vote_by_vote(system: System, order: list[str]) -> list[str]:
@@ -179,10 +163,7 @@ def _vote_by_vote(system: System, order: list[str]) -> list[str]:
 def _guess_live_nodes(wiring: Wiring, program: Program) -> Floats:
     """Multiplies the counts that the unfinished votes could be at, and doubles for each undecided attack or cause."""
     votes, system = wiring.system._votes, wiring.system
-    parents: dict[str | int, list[int]] = {}
-    for index, vote in enumerate(votes):
-        for item in vote.inputs:
-            parents.setdefault(item, []).append(index)
+    parents = users_of((index, vote.inputs) for index, vote in enumerate(votes))
     sizes = [len(vote.inputs) for vote in votes]
     caps = [min(vote.needed, len(vote.inputs) - vote.needed + 1) for vote in votes]
     seen, logs = [0] * len(votes), [0.0] * len(votes)

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from iotbdd.bdd.diagram import Diagram
 from iotbdd.competing.sweep import _passes
 from iotbdd.competing.sweep.program import Program, index_map
+from iotbdd.core.arrays import Floats
 from iotbdd.core.errors import LimitError
-from iotbdd.core.laws import Floats
 from iotbdd.core.limits import Budget
 from iotbdd.core.progress import Advance
 

@@ -100,7 +100,9 @@ class _Writer:
         connection = self._connection(device.via)
         for cause in wiring.causes_of.get(name, ()) if name in wiring.watched else ():
             self._meet_cause(cause)
-        variables = (name + PROPAGATED, name) if name in wiring.selective else (name,) * (name in wiring.watched)
+        variables: tuple[str, ...] = (name,) if name in wiring.watched else ()
+        if name in wiring.selective:
+            variables = (name + PROPAGATED, name)
         self.steps.append(Step("sensor", name, connection, (), (), variables))
 
     def _meet_cause(self, cause: str) -> None:

@@ -13,7 +13,8 @@ from iotbdd.competing.clocks import Clock, Sensor, fates
 from iotbdd.competing.sweep.grid import Grid, Race
 from iotbdd.competing.sweep.program import Kind, Program
 from iotbdd.competing.system import System
-from iotbdd.core.laws import Floats, Law, probabilities
+from iotbdd.core.arrays import Floats
+from iotbdd.core.laws import Law, probabilities
 from iotbdd.core.quadrature import capped_hazards
 
 UP, LOST, ESCAPED = range(3)

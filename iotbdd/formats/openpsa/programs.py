@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from iotbdd.core.arrays import Floats
 from iotbdd.core.errors import InputError, quoted, warn
-from iotbdd.core.laws import Floats, Law, hazard_from_tails
+from iotbdd.core.laws import Law, hazard_from_tails
 from iotbdd.formats.openpsa.builtins import Tails, Values
 from iotbdd.formats.openpsa.operations import OPERATIONS
 

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Mapping
 from iotbdd.core.errors import InputError, IotbddError, quoted, suggestion
 from iotbdd.core.laws import Law, Probability
 from iotbdd.core.names import composed, spelt_as_in, warn_of_lookalikes
+from iotbdd.core.options import option
 from iotbdd.faulttree.tree import FaultTree, Gate
 from iotbdd.formats.openpsa.common_causes import subsets
 from iotbdd.formats.openpsa.definitions import Definition, Definitions, contents, only_child
@@ -116,7 +117,9 @@ class _Model:
             )
         tops = [name for name in defined if name not in used]
         if len(tops) > 1:
-            raise InputError(f"the model has {len(tops):,} top gates. Choose one with --top. {suggestion('', tops)}")
+            raise InputError(
+                f"the model has {len(tops):,} top gates. Choose one with {option('top')}. {suggestion('', tops)}"
+            )
         return (tops or defined)[0]  # with no top there is a cycle, which FaultTree names
 
     def _named_top(self, top: str) -> str:

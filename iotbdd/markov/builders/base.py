@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Mapping
 from types import MappingProxyType
 from typing import Any, ClassVar, NamedTuple, Self
 
 from iotbdd.core import quantities
 from iotbdd.core.errors import InputError, KeyPath, LimitError
 from iotbdd.core.fields import Field
+from iotbdd.core.keys import Record
 from iotbdd.markov.automaton import Automaton, read_constant, read_parameters, top_field
 from iotbdd.markov.expressions import Formula, as_written
+from iotbdd.markov.keys import PHASES
 
 LARGEST_COUNT = 1_000_000
 
@@ -57,14 +59,10 @@ def erlang(
 class Settings:
     """Reads one mapping of a builder, and records each value under the name by which it can be changed."""
 
-    def __init__(
-        self, model: Built, field: Field, keys: Collection[str], required: Collection[str], path: KeyPath = ()
-    ) -> None:
+    def __init__(self, model: Built, field: Field, shape: Record, path: KeyPath = ()) -> None:
         self.model, self.field, self.path = model, field, path
         self.given = {
-            key: entry
-            for key, entry in field.record(keys, required).items()
-            if entry.value is not None or key in required
+            key: entry for key, entry in field.record(shape).items() if entry.value is not None or key in shape.required
         }
 
     def _read(
@@ -112,7 +110,7 @@ class Settings:
         field = self.given.get(key)
         parts = {"mean": field}
         if field is not None and field.is_mapping:
-            parts = dict(field.record(("mean", "phases"), required=("mean", "phases")))
+            parts = dict(field.record(PHASES))
         check = quantities.positive if positive else quantities.non_negative
         mean = self._read((key, "mean"), parts["mean"], default, check, timed=True)
         return Duration(mean, int(self._read((key, "phases"), parts.get("phases"), phases, _counting_from(1))))

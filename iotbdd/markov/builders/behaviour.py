@@ -11,9 +11,8 @@ from iotbdd.core.fields import Field
 from iotbdd.core.quantities import check_name
 from iotbdd.markov.builders.base import Built, Duration, Settings, Updates, attempt, erlang
 from iotbdd.markov.expressions import parse
+from iotbdd.markov.keys import BEHAVIOUR, STEP
 
-BEHAVIOUR_KEYS = ("steps", "deadline")
-STEP_KEYS = ("duration", "success", "tries", "time_limit", "fallback")
 MOST_FALLBACKS = 20
 
 _LIMIT_PHASES = 50
@@ -51,7 +50,7 @@ class Behaviour(Built):
     _KEY = "behaviour"
 
     def _build(self, field: Field) -> dict[str, Any]:
-        settings = Settings(self, field, BEHAVIOUR_KEYS, ("steps",))
+        settings = Settings(self, field, BEHAVIOUR)
         steps = [self._read_step(name, entry) for name, entry in settings.given["steps"].entries()]
         if not steps:
             raise settings.error("steps", "there is no step. Write one such as send: {duration: 2, success: 0.9}.")
@@ -66,7 +65,8 @@ class Behaviour(Built):
 
         for stages in steps:
             after = number + len(stages)
-            in_fallback += [f"{number} < stage < {after}"] * (len(stages) > 1)
+            if len(stages) > 1:
+                in_fallback.append(f"{number} < stage < {after}")
             for stage in stages:
                 events += _stage_events(
                     stage, number, go_to(after), go_to(number + 1 if number + 1 < after else _FAILED)
@@ -102,7 +102,7 @@ class Behaviour(Built):
         while field is not None:
             if len(stages) > MOST_FALLBACKS:
                 raise LimitError(f"a step has over {MOST_FALLBACKS} fallbacks. Use fewer.", path=entry.path)
-            settings = Settings(self, field, STEP_KEYS, ("duration",), path)
+            settings = Settings(self, field, STEP, path)
             duration, success = settings.duration("duration", positive=True), settings.probability("success")
             limit = settings.duration("time_limit", math.inf, _LIMIT_PHASES, positive=True)
             tries = settings.limit("tries", 1 if math.isinf(limit.mean) else math.inf, least=1)

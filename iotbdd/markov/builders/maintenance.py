@@ -7,11 +7,7 @@ from typing import Any
 
 from iotbdd.core.fields import Field
 from iotbdd.markov.builders.base import Built, Duration, Settings, Updates, attempt, erlang, event
-
-MAINTENANCE_KEYS = (
-    "systems", "needed", "failure_rate", "latent_rate", "period", "backlog", "detection",
-    "monitoring_time", "repair_time", "switch_time", "emergency_time",
-)  # fmt: skip
+from iotbdd.markov.keys import MAINTENANCE
 
 _BACKLOG = 5
 _IDLE, _MONITORING, _REPAIRING, _SWITCHING, _EMERGENCY = range(5)
@@ -36,7 +32,7 @@ class Maintenance(Built):
     _KEY = "maintenance"
 
     def _build(self, field: Field) -> dict[str, Any]:
-        settings = Settings(self, field, MAINTENANCE_KEYS, ("systems",))
+        settings = Settings(self, field, MAINTENANCE)
         systems, needed = settings.count("systems", least=1), settings.count("needed", 1, least=1)
         evident, latent = settings.rate("failure_rate"), settings.rate("latent_rate")
         if needed > systems:

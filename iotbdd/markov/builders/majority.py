@@ -7,14 +7,8 @@ from typing import Any
 
 from iotbdd.core.fields import Field
 from iotbdd.markov.builders.base import Built, Duration, Settings, Updates, attempt, event
+from iotbdd.markov.keys import MAJORITY
 
-MAJORITY_KEYS = (
-    "modules", "needed", "failure_rate", "diagnosis", "voter_rate",
-    "hot_spares", "warm_spares", "cold_spares", "warm_rate",
-    "switch_time", "switch_success", "warm_time", "warm_success", "cold_time", "cold_success",
-    "repair_time", "repairs", "reconfigure", "reconfigure_time", "reconfigure_success",
-    "cores", "cores_needed", "reuse", "top_voter_rate",
-)  # fmt: skip
 MOST_CORES = 100
 
 _INSTANT = Duration(0)
@@ -36,7 +30,7 @@ class Majority(Built):
     _KEY = "majority"
 
     def _build(self, field: Field) -> dict[str, Any]:
-        return _Design(Settings(self, field, MAJORITY_KEYS, ("modules", "failure_rate"))).arguments()
+        return _Design(Settings(self, field, MAJORITY)).arguments()
 
 
 class _Design:

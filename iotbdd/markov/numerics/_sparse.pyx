@@ -4,15 +4,7 @@ from libc.stdint cimport int32_t, int64_t, uint8_t
 
 import numpy as np
 
-cdef extern from *:
-    """
-    #if defined(__GNUC__)
-    #define prefetch(address) __builtin_prefetch(address)
-    #else
-    #define prefetch(address)
-    #endif
-    """
-    void prefetch(const void* address) noexcept nogil
+from iotbdd.core._prefetch cimport prefetch
 
 cdef enum:
     AHEAD = 512  # entries between a prefetch and its use

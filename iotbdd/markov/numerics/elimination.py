@@ -7,22 +7,22 @@ from functools import cached_property
 
 import numpy as np
 
-from iotbdd.core.laws import Floats
+from iotbdd.core.arrays import Floats, Ints
 from iotbdd.core.limits import Budget
-from iotbdd.markov.chain import Chain, Indices
 from iotbdd.markov.numerics._elimination import Factors
+from iotbdd.markov.numerics.chain import Chain
 
 _UNORDERED_SIZE = 300
 _WORK_BETWEEN_CHECKS = 5e7
 _BYTES_PER_ENTRY = 30  # 12, and room to grow by copying
 
 
-def strong_components(chain: Chain) -> Indices:
+def strong_components(chain: Chain) -> Ints:
     from scipy.sparse.csgraph import connected_components
 
     graph = chain.outgoing.to_scipy()
     graph.sum_duplicates()  # scipy's search can loop for ever on a repeated entry
-    labels: Indices = connected_components(graph, connection="strong")[1]
+    labels: Ints = connected_components(graph, connection="strong")[1]
     return labels
 
 
@@ -34,7 +34,7 @@ class Eliminator:
         self.budget = budget
 
     @cached_property
-    def _components(self) -> Indices:
+    def _components(self) -> Ints:
         return strong_components(self.chain)
 
     @cached_property
@@ -53,7 +53,7 @@ class Eliminator:
         return 8.0 * float(widest) ** 3 + 30.0 * len(chain.rates)
 
     @cached_property
-    def places(self) -> Indices:
+    def places(self) -> Ints:
         """Each state's turn: components in the direction of flow, and minimum degree within each."""
         size = self.chain.size
         if size <= _UNORDERED_SIZE:

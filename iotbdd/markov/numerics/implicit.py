@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from iotbdd.core.laws import Floats
+from iotbdd.core.arrays import Floats
 from iotbdd.markov.numerics.elimination import Eliminator
 
 _FEWEST_STEPS = 32

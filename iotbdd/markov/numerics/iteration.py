@@ -10,11 +10,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from iotbdd.core.laws import Floats
+from iotbdd.core.arrays import Floats, Ints
 from iotbdd.core.limits import Budget
 from iotbdd.core.progress import progress
-from iotbdd.markov.chain import Chain, Indices
 from iotbdd.markov.numerics import _sparse
+from iotbdd.markov.numerics.chain import Chain
 
 _AIM = 1e-11  # the largest relative change of any state in one sweep
 _MOST_ROUNDS = 60
@@ -23,20 +23,20 @@ _KRYLOV_STEPS = 60
 _SMALLEST = 1e-290
 
 
-def _basins(chain: Chain) -> Indices:
+def _basins(chain: Chain) -> Ints:
     """States share a basin if their fastest transitions lead to the same cycle."""
     ahead, least = chain.fastest_targets(), np.arange(chain.size, dtype=np.int32)
     for _ in range(chain.size.bit_length()):
         least, ahead = np.minimum(least, least.take(ahead)), ahead.take(ahead)
     cycles = least[ahead]
-    numbers: Indices = np.cumsum(np.bincount(cycles) > 0, dtype=np.int32) - 1
+    numbers: Ints = np.cumsum(np.bincount(cycles) > 0, dtype=np.int32) - 1
     return numbers[cycles]
 
 
 class _Exchange:
     """The chain between basins, whose rates depend on how each basin's probability is spread."""
 
-    def __init__(self, chain: Chain, basins: Indices) -> None:
+    def __init__(self, chain: Chain, basins: Ints) -> None:
         self.basins, self.size = basins, int(basins.max()) + 1
         before, after = basins[chain.sources], basins[chain.targets]
         crossing = np.flatnonzero(before != after)

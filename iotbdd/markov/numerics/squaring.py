@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 
-from iotbdd.core.laws import Floats
+from iotbdd.core.arrays import Floats
 from iotbdd.core.limits import Budget
-from iotbdd.markov.chain import Chain
+from iotbdd.markov.numerics.chain import Chain
 from iotbdd.markov.numerics.uniformization import ROUNDING
 
 _TERMS = 16

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from iotbdd.core.laws import Floats
+from iotbdd.core.arrays import Floats
 from iotbdd.core.limits import Budget
 from iotbdd.core.progress import progress
-from iotbdd.markov.chain import Chain
 from iotbdd.markov.numerics import _sparse
+from iotbdd.markov.numerics.chain import Chain
 
 ROUNDING = float(np.finfo(float).eps)
 _TRUNCATION = 1e-12

@@ -1,0 +1,1 @@
+"""Dynamic fault trees. Each dynamic module becomes a Markov chain, and the static rest stays on the BDD."""

@@ -1,0 +1,1 @@
+"""An operator's own data: the exports of Zigbee and LoRaWAN networks."""

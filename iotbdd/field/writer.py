@@ -1,0 +1,100 @@
+"""The system file of an import, laid out for a person to edit: each role's law is written once."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from functools import lru_cache
+from typing import Any
+
+from iotbdd.competing.system import PROPAGATED, System
+from iotbdd.core.keys import FORMAT_VERSION
+from iotbdd.field.rates import Rate, Rates
+from iotbdd.field.survey import ROLES, Survey
+
+_WIDTH = 110
+_BARE = re.compile(r"[^\W\d][\w ./()'-]*(?<! )")
+_NUMBER = re.compile(r"\d[\d.]*(e-?\d+)?[a-z]*")
+_RESERVED = {"y", "n", "yes", "no", "on", "off", "true", "false", "null"}
+
+
+def _visible(text: str) -> str:
+    return "".join(c if c.isprintable() else f"\\u{ord(c):04x}" if c <= "\uffff" else f"\\U{ord(c):08x}" for c in text)
+
+
+@lru_cache(maxsize=2**14)
+def _scalar(text: str) -> str:
+    """Quoted wherever a YAML reader could take it for anything but this text."""
+    if _BARE.fullmatch(text) and text.lower() not in _RESERVED:
+        return text
+    return '"' + _visible(text.replace("\\", "\\\\").replace('"', '\\"')) + '"'
+
+
+def _flow(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{_scalar(key)}: {_flow(item)}" for key, item in value.items()) + "}"
+    return str(value) if _NUMBER.fullmatch(str(value)) else _scalar(str(value))
+
+
+def _law(rate: Rate) -> str:
+    return _flow(rate.spelling or rate.law._spec())
+
+
+def _listed(key: str, items: Iterable[str], indent: str) -> Iterator[str]:
+    line, gap = f"{indent}{key}: [", ""
+    for item in items:
+        if gap and len(line) + len(item) > _WIDTH:
+            yield line + ","
+            line, gap = indent + "  ", ""
+        line, gap = line + gap + item, ", "
+    yield line + "]"
+
+
+def _anchor(key: str) -> str:
+    return key.replace(".", "_")
+
+
+def _devices(system: System, survey: Survey, rates: Rates, used: set[str]) -> Iterator[str]:
+    for role in ROLES:
+        members = [name for name in system.devices if survey.devices[name].role == role]
+        if members:
+            yield f"\n  # {role}s"
+        for name in members:
+            device, address = system.devices[name], survey.devices[name].address
+            key = _scalar(name)
+            # YAML allows a key on one line only up to 1,024 characters, which escapes can pass.
+            head = f"  {key}:" if len(key.encode()) < 1000 else f"  ? {key}\n  :"
+            yield head + ("" if address in name else f"  # {_visible(address[:100])}")
+            if device.via:
+                yield from _listed("via", map(_scalar, device.via), "    ")
+            for label, suffix in (("failure", ""), ("propagated", PROPAGATED)):
+                if found := rates.find(name, role, suffix):
+                    yield f"    {label}: " + (f"*{_anchor(found[0])}" if found[0] else _law(found[1]))
+                    used.add(found[0] or "")
+            if not (device.via or device.failure or device.propagated):
+                yield "    via: []"
+            if device.spread.victims is not None:
+                links = (f"{{device: {_scalar(one[0])}, via: {_scalar(one[1])}}}" for one in device.spread.victims)
+                yield "    spread:"
+                yield from _listed("victims", links, "      ")
+
+
+def write_import(system: System, survey: Survey, rates: Rates, needed: list[str], at_least: int) -> str:
+    used: set[str] = set()
+    devices = list(_devices(system, survey, rates, used))
+    laws = [
+        f"  {key}: &{_anchor(key)} {_law(rate)}" + ("  # assumed" if rate.is_default else "")
+        for key, rate in rates.of_roles.items()
+        if key in used
+    ]
+    lines = [f"# Imported from a {survey.format} export. Edit it freely.", f"version: {FORMAT_VERSION}"]
+    lines += [f"name: {_scalar(system.name)}", f"time_unit: {system.time_unit}"]
+    lines += ["\n# Every result repeats these. Delete one when it no longer holds.", "assumptions:"]
+    lines += [f"  - {_scalar(assumption)}" for assumption in system.assumptions]
+    if laws:
+        lines += ["\n# Change a law here, and every device of that role follows.", "laws:", *laws]
+    lines += ["\nworks_if:", f"  at_least: {at_least}", *_listed("of", map(_scalar, needed), "  ")]
+    lines += ["\ndevices:" + devices[0], *devices[1:]]
+    if survey.left_out:
+        lines += ["\n# Left out:", *(f"#   {_visible(name)}: {why}" for name, why in survey.left_out.items())]
+    return "\n".join(lines) + "\n"

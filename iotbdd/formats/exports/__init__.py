@@ -1,1 +1,0 @@
-"""Operators' own exports, turned into systems: Zigbee maps and LoRaWAN uplink logs."""

@@ -1,0 +1,67 @@
+"""The keywords that `analyze` and `compile` take for each kind of model. `iotbdd.analyze` tells what they mean."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, TypedDict
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+    from iotbdd.core.limits import Limits
+
+
+class Common(TypedDict, total=False):
+    """Every kind takes these. An exact engine has no use for the seed and the executor."""
+
+    method: str
+    seed: int | None
+    executor: Executor | None
+    limits: Limits | None
+
+
+class Building(Common, total=False):
+    builder: str
+    order: str | Iterable[str]
+    reorder: str
+
+
+class _Static(Building, total=False):
+    importance: bool
+    mttf: bool
+    cut_sets: bool
+    most_likely: int | None
+
+
+class ForSystem(_Static, total=False):
+    states: bool
+    tolerance: float | str | None
+
+
+class ForTree(_Static, total=False):
+    uncertainty: bool
+    samples: int | None
+    latent: Mapping[str, int] | None
+
+
+class ForDynamicTree(Common, total=False):
+    importance: bool
+    mttf: bool
+    max_states: int | None
+
+
+class Joining(Common, total=False):
+    terminals: Iterable[object] | None
+    max_hops: int | None
+
+
+class ForNetwork(Joining, total=False):
+    importance: bool
+    cut_sets: bool
+    tolerance: float | None
+
+
+class ForAutomaton(Common, total=False):
+    masks: bool
+    steady_state: bool
+    max_states: int | None

@@ -1,0 +1,1 @@
+"""Whether some terminals are connected: exactly, by trajectories, or by sampling."""

@@ -1,0 +1,9 @@
+import numpy as np
+from numpy.typing import NDArray
+
+from iotbdd.core.arrays import Floats
+from iotbdd.network._graph import Graph
+
+def failure_share(graph: Graph, failed: Floats, samples: int, seed: int) -> float: ...
+def find_cuts(graph: Graph, failed: Floats, most_work: int, most_samples: int, seed: int) -> list[tuple[int, ...]]: ...
+def critical(graph: Graph, states: NDArray[np.uint8]) -> NDArray[np.uint8]: ...

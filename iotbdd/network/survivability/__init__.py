@@ -1,0 +1,1 @@
+"""The connectivity of every pair of nodes."""

@@ -1,0 +1,63 @@
+"""Random states, and the known sets of failures that they hold."""
+
+from libc.stdint cimport int32_t, uint8_t, uint64_t
+
+from iotbdd.sampling._random cimport next_uniform, uniform_at
+
+import numpy as np
+
+
+def uniforms(const uint64_t[::1] rows, const uint64_t[::1] columns):
+    """A number in (0, 1) for each pair of random keys."""
+    cdef double[:, ::1] result = np.empty((rows.shape[0], columns.shape[0]))
+    cdef Py_ssize_t row, column
+    with nogil:
+        for row in range(rows.shape[0]):
+            for column in range(columns.shape[0]):
+                result[row, column] = uniform_at(rows[row] + columns[column])
+    return np.asarray(result)
+
+
+def failures(const uint64_t[::1] rows, const double[::1] chances):
+    """For each random key, which of the events happen."""
+    cdef uint8_t[:, ::1] result = np.empty((rows.shape[0], chances.shape[0]), dtype=np.uint8)
+    cdef Py_ssize_t row, column, events = chances.shape[0]
+    cdef uint8_t* flags
+    cdef uint64_t state
+    with nogil:
+        for row in range(rows.shape[0] if events else 0):
+            state, flags = rows[row], &result[row, 0]
+            for column in range(events):
+                flags[column] = next_uniform(&state) < chances[column]
+    return np.asarray(result).view(bool)
+
+
+def covering(const uint8_t[:, ::1] failed, const int32_t[::1] led_starts, const int32_t[::1] starts,
+             const int32_t[::1] members, const double[::1] values):
+    """For each state, the sum of the values of the sets whose events all happened. Sets are sorted by first member."""
+    cdef Py_ssize_t row, event, chosen, i, count
+    cdef double[::1] totals = np.zeros(failed.shape[0])
+    cdef uint64_t[::1] marks = np.zeros(values.shape[0], dtype=np.uint64)  # members modulo 64, to rule most sets out
+    cdef int32_t[::1] happened = np.empty(failed.shape[1] + 1, dtype=np.int32)
+    cdef uint64_t mark
+    with nogil:
+        for chosen in range(values.shape[0]):
+            for i in range(starts[chosen], starts[chosen + 1]):
+                marks[chosen] |= (<uint64_t>1) << (members[i] & 63)
+        for row in range(failed.shape[0]):
+            mark = count = 0
+            for event in range(failed.shape[1]):
+                happened[count] = event
+                count += failed[row, event]
+            for event in range(count):
+                mark |= (<uint64_t>1) << (happened[event] & 63)
+            for event in range(count):
+                for chosen in range(led_starts[happened[event]], led_starts[happened[event] + 1]):
+                    if marks[chosen] & ~mark:
+                        continue
+                    for i in range(starts[chosen] + 1, starts[chosen + 1]):
+                        if not failed[row, members[i]]:
+                            break
+                    else:
+                        totals[row] += values[chosen]
+    return np.asarray(totals)
