@@ -1,6 +1,7 @@
 """Does FTR take 2^m times the compilations, the space and the time of BDDR?"""
 
 import time
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -10,10 +11,6 @@ from scipy import stats
 import iotbdd
 from bench.harness import isolated, peak_mib
 from iotbdd import families
-from iotbdd.competing.engine import Request
-from iotbdd.competing.states.method import Bddr, Ftr
-from iotbdd.competing.wiring import Wiring
-from iotbdd.faulttree.compiler import compile_circuit
 
 TIME = 1000
 METHODS = ("bddr", "ftr", "sweep")
@@ -80,19 +77,15 @@ def test_as_sensors_grow(benchmark, runs, quick, family, sensors, method):
 def space(family, gateways, method, keep):
     """Makes every state's diagram. Gives the most nodes held at once, and the growth of the process in MiB."""
     iotbdd.analyze(families.homes(1), method=method)
-    before, request = peak_mib(), Request()
-    engine = (Bddr if method == "bddr" else Ftr)(Wiring(system_of(family, gateways)), request)
-    kept, sizes = [], []
-    for state in range(engine.size):
-        if method == "bddr":
-            parts = [engine.reduced([name for bit, name in enumerate(engine.space.names) if state >> bit & 1])]
-            sizes.append(len(parts[0]))
-        else:
-            tree = engine.reduced_tree(state)
-            parts = [tree, compile_circuit(tree)]
-            sizes.append(len(tree.nodes) + len(parts[1]))
-        kept += parts if keep else []
-    whole = len(engine.diagram) if method == "bddr" else len(engine.circuit.nodes)
+    before, system = peak_mib(), system_of(family, gateways)
+    compiled, kept, sizes = iotbdd.compile(system, method=method), [], []
+    with warnings.catch_warnings(action="ignore", category=iotbdd.IotbddWarning):  # that it is of works_if alone
+        for state in range(2**gateways):
+            diagram = compiled.diagram([name for bit, name in enumerate(system.gateways) if state >> bit & 1])
+            sizes.append(len(diagram))
+            if keep:
+                kept.append(diagram)
+        whole = len(compiled.diagram()) if method == "bddr" else 0
     return {"kept": whole + sum(sizes), "discarded": whole + max(sizes), "mib": peak_mib() - before}
 
 
@@ -157,6 +150,27 @@ def test_verdict(benchmark, runs, quick, publish):
         publish(f"claim-{study}", (head, *(f"{method}, {family}, ms" for family, method in columns)), rows)
     if not quick:
         draw(sizes, runs, ratios)
+
+
+def test_each_order_and_reordering(benchmark, quick, publish):
+    system = system_of("shared", 3 if quick else 8)
+    truth = iotbdd.analyze(system, TIME, method="sweep").unreliability
+
+    def measure(method, builder, order, reorder):
+        seconds = []
+        for _ in range(3):
+            start = time.perf_counter()
+            result = iotbdd.analyze(system, TIME, method=method, builder=builder, order=order, reorder=reorder)
+            seconds.append(time.perf_counter() - start)
+        assert result.unreliability == pytest.approx(truth, rel=2e-9, abs=0)
+        return 1000 * min(seconds), result.diagram["nodes"]
+
+    def rows():
+        ways = [(b, order, on) for b in ("dd", "cudd") for order in ("dfs", "force") for on in ("off", "on")]
+        return [(*way, *measure("bddr", *way), *measure("ftr", *way)) for way in ways]
+
+    heads = ("builder", "order", "reorder", "BDDR, ms", "its nodes", "FTR, ms", "its most nodes")
+    publish("claim-orders", heads, benchmark.pedantic(rows, rounds=1))
 
 
 def draw(sizes, runs, ratios):

@@ -9,11 +9,8 @@ import numpy as np
 import pytest
 import scipy.sparse.csgraph  # noqa: F401  (loaded here, so that no run pays for it)
 
+import iotbdd
 from bench.harness import isolated
-from iotbdd.core.limits import Budget
-from iotbdd.markov.analysis import analyze_markov
-from iotbdd.markov.automaton import Automaton
-from iotbdd.markov.solution import Solution
 
 TIME = 200
 SENSORS = 10
@@ -33,7 +30,7 @@ def fleet(sites, coupled):
         events.append({"when": f"{lost} < {SENSORS}", "rate": loss, "set": {lost: f"{lost} + 1"}})
         events.append({"when": f"{lost} > 0", "rate": repair, "set": {lost: f"{lost} - 1"}})
     names = [lost for lost, _, _ in rates(sites, coupled)]
-    return Automaton(dict.fromkeys(names, 0), events, " or ".join(f"{lost} == {SENSORS}" for lost in names))
+    return iotbdd.Automaton(dict.fromkeys(names, 0), events, " or ".join(f"{lost} == {SENSORS}" for lost in names))
 
 
 def prism_program(sites, coupled):
@@ -47,16 +44,9 @@ def prism_program(sites, coupled):
 
 
 def ours(sites, coupled):
-    start = time.process_time()
-    solution = Solution(fleet(sites, coupled), TIME, None, Budget())
-    states = solution.chain.size - 1
-    built = time.process_time()
-    accident = float(solution.safety["accident"][0])
-    return states, accident, built - start, time.process_time() - built
-
-
-def whole_analysis(sites, coupled):
-    return analyze_markov(fleet(sites, coupled), TIME).mttf
+    """The whole analysis, which finds the mean time to an accident too. Storm is asked for the probability alone."""
+    result = iotbdd.analyze(fleet(sites, coupled), TIME)
+    return sum(result.state_counts.values()) - result.state_counts["accident"], float(result.accident[0]), result.mttf
 
 
 def storm(sites, coupled):
@@ -80,7 +70,7 @@ def storm(sites, coupled):
 def rows(publish):
     found = []
     yield found
-    ours_columns = ["build, s", "transient, s", "peak, MiB", "with the MTTF, s"]
+    ours_columns = ["iotbdd, with the MTTF, s", "peak, MiB"]
     storm_columns = ["Storm build, s", "Storm transient, s", "Storm peak, MiB", "times faster"]
     publish("markov", ["model", "working states", *ours_columns, *storm_columns], found)
 
@@ -89,17 +79,17 @@ def rows(publish):
 def test_fleet(benchmark, quick, rows, sites, coupled):
     if quick and sites > 3:
         pytest.skip("only the smallest size is quick")
+    ours(1, False)  # loads the modules, so that no timed run pays for them
     # First touches of fresh memory make a short run vary by half on a virtual machine, so ours is the median of five.
     runs = benchmark.pedantic(lambda: [isolated(ours, sites, coupled) for _ in range(1 if quick else 5)], rounds=1)
     run = sorted(runs, key=lambda run: run.cpu)[len(runs) // 2]
-    whole = isolated(whole_analysis, sites, coupled)
-    states, accident, *seconds = run.value
+    states, accident, mttf = run.value
     assert states == SENSORS**sites
-    assert TIME < whole.value < np.inf
+    assert TIME < mttf < np.inf
     peer = importlib.util.find_spec("stormpy") and isolated(storm, sites, coupled, seconds=PEER_SECONDS)
     beside = [None] * 4
     if peer:
         assert peer.value[:2] == (states, pytest.approx(accident, rel=1e-5, abs=0))
-        beside = [*peer.value[2:], peer.peak_mib, sum(peer.value[2:]) / sum(seconds)]
+        beside = [*peer.value[2:], peer.peak_mib, sum(peer.value[2:]) / run.cpu]
     name = f"{sites} {'coupled' if coupled else 'independent'} sites"
-    rows.append([name, states, *seconds, max(run.peak_mib, whole.peak_mib), whole.cpu, *beside])
+    rows.append([name, states, run.cpu, run.peak_mib, *beside])

@@ -3,10 +3,12 @@
 import contextlib
 import io
 import json
+import runpy
 import subprocess
 import sys
 import time
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -14,7 +16,6 @@ import pytest
 import iotbdd
 from bench.harness import isolated
 from iotbdd import families
-from iotbdd.cli import main
 
 STORM_SECONDS = 40
 YEAR = 8760
@@ -126,6 +127,12 @@ def whole_command(path):
         with contextlib.redirect_stdout(io.StringIO()) as printed:
             _, seconds = median_run(1, main, ["analyze", str(file), "--method", "sweep", "--json"])
     return json.loads(printed.getvalue())["unreliability"][0], seconds
+
+
+def main(arguments):
+    """What the installed command runs."""
+    with mock.patch.object(sys, "argv", ["iotbdd", *arguments]), contextlib.suppress(SystemExit):
+        runpy.run_module("iotbdd", run_name="__main__")
 
 
 def test_growth_of_the_whole_command(benchmark, quick, publish, tmp_path):

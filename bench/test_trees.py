@@ -13,16 +13,8 @@ from typing import NamedTuple
 import pytest
 
 import iotbdd
-import iotbdd.faulttree.analysis  # loaded here, so that no run pays for it
-import iotbdd.formats.openpsa
 from bench.harness import isolated
 from bench.random_trees import random_tree, shuffled
-from iotbdd.bdd.backend import new_builder
-from iotbdd.bdd.diagram import Diagram
-from iotbdd.bdd.program import Program
-from iotbdd.core.laws import probabilities
-from iotbdd.faulttree.compiler import compile_circuit
-from iotbdd.faulttree.modules import whole
 
 PEER_SECONDS = 120
 PEER_SECONDS_FOR_CUT_SETS = 30
@@ -84,19 +76,19 @@ def our_count(path):
         return None
 
 
-def build(path, way):
-    """The size of one whole diagram, and its probability."""
-    tree = iotbdd.load(path)
-    if way == "auto":
-        diagram = compile_circuit(tree._circuit())
-    else:
-        leaves, gates, top = whole(tree._circuit())
-        builder = new_builder(Program(range(len(leaves)), gates, [top]), way == "sifting", PEER_MEMORY)
-        builder.run(float("inf"), lambda: None)
-        var, low, high, (root,), order = builder.export()
-        diagram = Diagram([leaves[index] for index in order], var, low, high, root)
-    chances = probabilities([tree.events[event] for event in diagram.variables], 8760)
-    return len(diagram), float(diagram.probability(*chances)[0][0])
+def build(path, options):
+    """The nodes of the diagrams, and the probability."""
+    result = iotbdd.analyze(iotbdd.load(path), **options)
+    return result.diagram["nodes"], float(result.unreliability[0])
+
+
+def build_or_bound(path, builder):
+    """The exact probability, or None."""
+    try:
+        result = iotbdd.analyze(iotbdd.load(path), builder=builder, limits=iotbdd.Limits(seconds=30))
+    except iotbdd.LimitError:
+        return None
+    return float(result.unreliability[0]) if result.exact else None
 
 
 def saved(tree, folder, name):
@@ -108,6 +100,7 @@ def saved(tree, folder, name):
 def files(quick, trees_folder, tmp_path_factory):
     """Open-PSA files: the folder's static trees, or generated ones."""
     scratch = tmp_path_factory.mktemp("trees")
+    our_count(saved(random_tree(6), scratch, "first"))  # loads the modules, so that no timed run pays for them
     if trees_folder is None:
         return [saved(random_tree(size), scratch, f"plant-{size}") for size in ([6] if quick else [14, 18, 22, 26, 28])]
     found = []
@@ -210,12 +203,18 @@ def test_counting_cut_sets(benchmark, files, variant, start_up, trees_folder, tm
 
 
 def test_depth_first_order_against_reordering(benchmark, quick, tmp_path, publish):
-    """The first two ways are CUDD alone, on the tree as written. The third is the compiler, without modules."""
+    """One whole diagram, built in three ways, beside the default, which splits the tree into modules."""
     paths = [saved(random_tree(size), tmp_path, f"plant-{size}") for size in ([6] if quick else [10, 18, 22, 26])]
-    ways = {"depth-first": "depth-first order", "sifting": "dynamic reordering", "auto": "race of orders"}
+    ways = {
+        "dfs, by dd": {"builder": "dd", "order": "dfs", "reorder": "off"},
+        "dfs, by cudd": {"builder": "cudd", "order": "dfs", "reorder": "off"},
+        "reordering": {"builder": "cudd", "order": "dfs", "reorder": "on"},
+        "auto": {},
+    }
+    build(saved(random_tree(6), tmp_path, "first"), ways["dfs, by dd"])  # loads dd
 
     def measure():
-        return [[isolated(build, path, way, seconds=ORDER_SECONDS) for way in ways] for path in paths]
+        return [[isolated(build, path, way, seconds=ORDER_SECONDS) for way in ways.values()] for path in paths]
 
     rows = []
     for path, runs in zip(paths, benchmark.pedantic(measure, rounds=1), strict=True):
@@ -223,5 +222,20 @@ def test_depth_first_order_against_reordering(benchmark, quick, tmp_path, publis
         assert answers == pytest.approx(answers[:1] * len(answers), rel=1e-10, abs=0)
         cells = [cell for run in runs for cell in ((run.cpu, run.value[0]) if run else (f"over {ORDER_SECONDS}", None))]
         rows.append([path.stem, len(iotbdd.load(path).events), *cells])
-    columns = [f"{way} ({unit})" for way in ways.values() for unit in ("s", "nodes")]
+    columns = [f"{way} ({unit})" for way in ways for unit in ("s", "nodes")]
     publish("trees-reordering", ["tree", "events", *columns], rows)
+
+
+def test_without_cudd(benchmark, files, trees_folder, publish):
+    """Where dd has no CUDD, `auto` builds as "streaming" does."""
+
+    def measure():
+        return [[isolated(build_or_bound, path, builder) for builder in ("auto", "streaming")] for path in files]
+
+    runs = [pair for pair in benchmark.pedantic(measure, rounds=1) if pair[0].value is not None]
+    for usual, ours in runs:
+        assert ours.value == pytest.approx(usual.value, rel=1e-10, abs=0)
+    totals = [sum(run.cpu for run in column) for column in zip(*runs, strict=True)]
+    worst = max(ours.cpu / usual.cpu for usual, ours in runs)
+    columns = ["trees", "with CUDD (s)", "without (s)", "ratio", "worst ratio of one tree"]
+    publish(key("no-cudd", "as-written", trees_folder), columns, [[len(runs), *totals, totals[1] / totals[0], worst]])

@@ -50,7 +50,8 @@ class _Entry(NamedTuple):
             if name in taken and name not in self.unused:
                 given[name] = value
             elif not is_automatic and name not in ("seed", "executor"):
-                hint = suggestion(shown(name), [shown(other) for other in taken if other not in self.unused])
+                hint = suggestion(name, [other for other in taken if other not in self.unused])
+                hint = hint if shown(name) == name else "Leave it out."  # the command has no flag for some keywords
                 raise InputError(f"a {type(model).__name__} has no option {quoted(shown(name))}. {hint}")
         return self.function(model, *arguments, **given)
 

@@ -40,6 +40,19 @@ def homes(
 
     Each home has its own two gateways, unless they are `shared` by all.
 
+    Parameters
+    ----------
+    count
+        How many homes.
+    shared
+        Whether all homes use the same two gateways.
+    gateway, failure, propagated
+        As for `line`.
+
+    Returns
+    -------
+    System
+
     Examples
     --------
     >>> homes(6).gateways[-1], homes(6, shared=True).gateways
@@ -92,12 +105,18 @@ def line(
 
     Parameters
     ----------
+    gateways
+        How many.
     own, shared
         How many sensors each gateway has to itself, and how many it shares with the next.
     zone, needed
         The sensors of each `zone` gateways vote, and this share of them must work. By default all are one zone.
     gateway, failure, propagated
         The law of a gateway's failure, and those of a sensor's two.
+
+    Returns
+    -------
+    System
     """
     count, shared = quantities.whole_number(gateways, "gateways", least=1), quantities.whole_number(shared, "shared")
 
@@ -118,7 +137,19 @@ def ring(
     failure: LawLike = _FAILURE,
     propagated: LawLike = _PROPAGATED,
 ) -> System:
-    """A `line` whose last gateway shares sensors with the first."""
+    """A `line` whose last gateway shares sensors with the first.
+
+    Parameters
+    ----------
+    gateways
+        How many.
+    own, shared, zone, needed, gateway, failure, propagated
+        As for `line`.
+
+    Returns
+    -------
+    System
+    """
     count, shared = quantities.whole_number(gateways, "gateways", least=1), quantities.whole_number(shared, "shared")
 
     def neighbours(number: int) -> list[int]:
@@ -139,7 +170,19 @@ def grid(
     failure: LawLike = _FAILURE,
     propagated: LawLike = _PROPAGATED,
 ) -> System:
-    """As `line`, with sensors shared with the gateway below and with the one to the right. Numbers run down columns."""
+    """As `line`, with sensors shared with the gateway below and with the one to the right. Numbers run down columns.
+
+    Parameters
+    ----------
+    rows, columns
+        How many gateways stand in each direction.
+    own, shared, zone, needed, gateway, failure, propagated
+        As for `line`.
+
+    Returns
+    -------
+    System
+    """
     rows, columns = quantities.whole_number(rows, "rows", least=1), quantities.whole_number(columns, "columns", least=1)
     count, shared = rows * columns, quantities.whole_number(shared, "shared")
 

@@ -123,12 +123,20 @@ def study(
 
     Parameters
     ----------
+    model
+        A `System` or a `FaultTree`.
     grid
         For each axis, an event or a tuple of events, and the laws that they take in turn. A number is a rate.
+    times, method, seed
+        As for `analyze`.
     executor
         Shares out the points. The result does not depend on it.
     limits
         For the compilation, and for each point.
+
+    Returns
+    -------
+    Study
 
     Examples
     --------

@@ -79,11 +79,33 @@ class CutSets:
         return f"<CutSets: {count_in_words(self.count)}>"
 
     def most_likely(self, count: int = 10) -> list[CutSet]:
-        """The `count` most likely sets, in falling order of probability."""
+        """The `count` most likely sets, in falling order of probability.
+
+        Parameters
+        ----------
+        count
+            How many to list.
+
+        Returns
+        -------
+        list of CutSet
+        """
         return self._most_likely(quantities.whole_number(count, "the number of cut sets"), Budget())
 
     def within(self, *, max_order: int | None = None, min_probability: float = 0.0) -> Iterator[CutSet]:
-        """Lazily, the sets of at most `max_order` events whose probability is at least `min_probability`."""
+        """Lazily, the sets of at most `max_order` events whose probability is at least `min_probability`.
+
+        Parameters
+        ----------
+        max_order
+            The most events in a set. There is no limit by default.
+        min_probability
+            The least probability of a set.
+
+        Returns
+        -------
+        iterator of CutSet
+        """
         order = len(self._names) if max_order is None else quantities.whole_number(max_order, "max_order")
         floor = quantities.probability(min_probability, "min_probability")
         return (cut for cut in self._walk(order, floor) if cut.probability >= floor)

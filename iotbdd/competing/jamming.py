@@ -113,10 +113,16 @@ def with_jamming(system: System, radio: Mapping[str, Any]) -> System:
 
     Parameters
     ----------
+    system
+        The `System` to start from.
     radio
         As in a radio file: `least_snr` (dB), `noise` and `power` (dBm), `path_loss` (`at_1m` in dB, and `exponent`),
         and `devices`. A device may have its own three levels, a `position` in metres, and `received`, its power
         at each receiver.
+
+    Returns
+    -------
+    System
 
     Examples
     --------

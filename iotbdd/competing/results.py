@@ -41,7 +41,17 @@ class States:
         return len(self.isolated)
 
     def failed(self, state: int) -> tuple[str, ...]:
-        """The events that have happened in a state."""
+        """The events that have happened in a state.
+
+        Parameters
+        ----------
+        state
+            Its number.
+
+        Returns
+        -------
+        tuple of str
+        """
         return tuple(event for bit, event in enumerate(self.events) if state >> bit & 1)
 
     @property

@@ -32,6 +32,18 @@ def sequence_probability(laws: Iterable[LawLike], times: Times | None = None) ->
     Exponential laws have a closed form, and the others are integrated to about 1e-12, relative. Two events that are
     both failed from the start are in no order. Times with a unit are converted to hours.
 
+    Parameters
+    ----------
+    laws
+        The law of each event, the first event first.
+    times
+        As for `analyze`.
+
+    Returns
+    -------
+    numpy.ndarray
+        A probability for each time.
+
     Examples
     --------
     >>> sequence_probability([{"rate": 5e-5}, {"rate": 1e-4}], 1000).round(4)

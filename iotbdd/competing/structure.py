@@ -66,6 +66,15 @@ def local_events(wiring: Wiring, victim: Victim) -> list[str]:
 def fault_tree(system: System) -> FaultTree:
     """The fault tree of a system's local failures and common causes. Propagated failures are not in it.
 
+    Parameters
+    ----------
+    system
+        The `System` to start from.
+
+    Returns
+    -------
+    FaultTree
+
     Examples
     --------
     >>> from iotbdd import Device, System

@@ -69,6 +69,8 @@ class Device:
         The law of its local failure, which takes only it down.
     propagated
         The law of the failure that takes it down and, if it is connected at that moment, escapes.
+    spread
+        What an escape takes down. The default is the whole system.
     """
 
     via: tuple[str, ...]
@@ -95,7 +97,15 @@ class Device:
 
 @dataclass(frozen=True, init=False)
 class CommonCause:
-    """One event, such as the loss of a power supply, that takes its members down together."""
+    """One event, such as the loss of a power supply, that takes its members down together.
+
+    Parameters
+    ----------
+    members
+        The names of the devices.
+    failure
+        The law of the time until it happens.
+    """
 
     members: tuple[str, ...]
     failure: Law
@@ -137,6 +147,10 @@ class System(Displayed):
         A device's name, ``{"all": [...]}``, ``{"any": [...]}`` or ``{"at_least": k, "of": [...]}``, nested freely.
     common_causes
         Each `CommonCause`, by name.
+    name
+        A title for its results.
+    time_unit
+        The unit of its rates and times: "ms", "s", "min", "h", "d", "w" or "y".
     assumptions
         Sentences that every result repeats, such as where the rates came from.
 
@@ -232,12 +246,32 @@ class System(Displayed):
         return hops_from(roots, lambda name: served.get(name, ()))
 
     def replace(self, **changes: Unpack[_Arguments]) -> System:
-        """A new system, with some of the constructor's arguments changed."""
+        """A new system, with some of the constructor's arguments changed.
+
+        Parameters
+        ----------
+        **changes
+            Keywords of `System`.
+
+        Returns
+        -------
+        System
+        """
         kept = {key: getattr(self, key) for key in _Arguments.__annotations__ if key not in changes}
         return System(**kept, **changes)
 
     def with_laws(self, laws: Mapping[str, LawLike]) -> System:
-        """A new system in which the named events have other laws."""
+        """A new system in which the named events have other laws.
+
+        Parameters
+        ----------
+        laws
+            The new law of each, by its name.
+
+        Returns
+        -------
+        System
+        """
         devices, causes, events = dict(self.devices), dict(self.common_causes), self.events
         for event, given in by_known_names(events, laws, "event").items():
             law = as_law(given, self.time_unit)
@@ -259,6 +293,17 @@ class System(Displayed):
 
         A node's attributes `failure`, `propagated` and `spread` are those of its `Device`, and its name is
         ``str(node)``. Further options are those of `System`.
+
+        Parameters
+        ----------
+        graph
+            The devices and their connections.
+        works_if, **options
+            As for `System`.
+
+        Returns
+        -------
+        System
         """
         if not graph.is_directed():
             raise InputError("the graph must be directed, with an edge from each device to each of its gateways.")
@@ -276,7 +321,12 @@ class System(Displayed):
         return cls(devices, works_if, **options)
 
     def to_networkx(self) -> nx.DiGraph:
-        """The graph that `from_networkx` takes."""
+        """The graph that `from_networkx` takes.
+
+        Returns
+        -------
+        networkx.DiGraph
+        """
         import networkx as nx
 
         graph = nx.DiGraph()

@@ -45,11 +45,31 @@ class IotbddError(Exception):
 
 
 class InputError(IotbddError, ValueError):
-    """A model, a file or an argument is wrong. The command exits with status 2."""
+    """A model, a file or an argument is wrong. The command exits with status 2.
+
+    Parameters
+    ----------
+    message
+        What is wrong, and how to mend it.
+    file, line
+        Where it is, as far as that is known.
+    path
+        The keys that lead to it within the model.
+    """
 
 
 class LimitError(IotbddError):
-    """A valid model is beyond a stated limit, or beyond the method asked for. The command exits with status 3."""
+    """A valid model is beyond a stated limit, or beyond the method asked for. The command exits with status 3.
+
+    Parameters
+    ----------
+    message
+        What is wrong, and how to mend it.
+    file, line
+        Where it is, as far as that is known.
+    path
+        The keys that lead to it within the model.
+    """
 
 
 class IotbddWarning(UserWarning):

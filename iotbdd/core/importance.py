@@ -21,6 +21,15 @@ class Importance(Mapping[str, dict[str, float]]):
     With U|1 the unreliability when the event is forced at time 0, U|0 when it is removed, and q its probability:
     `birnbaum` is U|1 − U|0, `fussell_vesely` (U − U|0) / U, `criticality` birnbaum × q / U, `raw` U|1 / U, and `rrw`
     U / U|0. If the measures were sampled, each has its 95 % half-widths beside it, as `birnbaum_error` and so on.
+
+    Parameters
+    ----------
+    events
+        Their names.
+    birnbaum, fussell_vesely, criticality, raw, rrw
+        The measures.
+    birnbaum_error, fussell_vesely_error, criticality_error, raw_error, rrw_error
+        Their half-widths, or None.
     """
 
     events: tuple[str, ...]
@@ -54,7 +63,12 @@ class Importance(Mapping[str, dict[str, float]]):
         return (*MEASURES, *(error for error in errors if getattr(self, error) is not None))
 
     def ranked(self) -> list[str]:
-        """The events, first the one whose removal helps most."""
+        """The events, first the one whose removal helps most.
+
+        Returns
+        -------
+        list of str
+        """
         # Rounding keeps events that differ only by noise in the model's own order.
         shares = np.array([float(f"{share:.9g}") for share in self.fussell_vesely.tolist()])
         return [self.events[row] for row in np.argsort(-shares, kind="stable")]

@@ -63,18 +63,62 @@ class Law(ABC):
 
     @abstractmethod
     def cumulative_hazard(self, times: ArrayLike) -> Floats:
-        """H(t) = −log P(the event has not happened by t)."""
+        """H(t) = −log P(the event has not happened by t).
+
+        Parameters
+        ----------
+        times
+            A time or an array of them, in the unit of the law's rates.
+
+        Returns
+        -------
+        numpy.ndarray
+            H at each time.
+        """
 
     def cdf(self, times: ArrayLike) -> Floats:
-        """P(the event has happened by t)."""
+        """P(the event has happened by t).
+
+        Parameters
+        ----------
+        times
+            A time or an array of them, in the unit of the law's rates.
+
+        Returns
+        -------
+        numpy.ndarray
+            A probability for each time.
+        """
         return -np.expm1(-self.cumulative_hazard(times))
 
     def sf(self, times: ArrayLike) -> Floats:
-        """P(the event has not happened by t)."""
+        """P(the event has not happened by t).
+
+        Parameters
+        ----------
+        times
+            A time or an array of them, in the unit of the law's rates.
+
+        Returns
+        -------
+        numpy.ndarray
+            A probability for each time.
+        """
         return np.exp(-self.cumulative_hazard(times))
 
     def time_at(self, hazards: ArrayLike) -> Floats:
-        """The first time at which H reaches each value, or infinity. Standard exponential draws give lifetimes."""
+        """The first time at which H reaches each value, or infinity. Standard exponential draws give lifetimes.
+
+        Parameters
+        ----------
+        hazards
+            Values of H.
+
+        Returns
+        -------
+        numpy.ndarray
+            A time for each value.
+        """
         target = _floats(hazards)
         # Positive floats sort as their bits do, so 63 halvings find the very float.
         low = np.full(target.shape, -1, dtype=np.int64)
@@ -142,7 +186,13 @@ class _Smooth(Law):
 
 @dataclass(frozen=True)
 class Exponential(_Smooth):
-    """A constant failure rate, per time unit."""
+    """A constant failure rate, per time unit.
+
+    Parameters
+    ----------
+    rate
+        Failures per time unit.
+    """
 
     rate: float
 
@@ -171,7 +221,15 @@ class Exponential(_Smooth):
 
 @dataclass(frozen=True)
 class Weibull(_Smooth):
-    """H(t) = (t / scale) ** shape. A shape above 1 is wear, and one below 1 is infant mortality."""
+    """H(t) = (t / scale) ** shape. A shape above 1 is wear, and one below 1 is infant mortality.
+
+    Parameters
+    ----------
+    scale
+        The time by which 63 % have failed.
+    shape
+        The exponent.
+    """
 
     scale: float
     shape: float
@@ -198,7 +256,15 @@ class Weibull(_Smooth):
 
 @dataclass(frozen=True)
 class Lognormal(_Smooth):
-    """The logarithm of the lifetime is normal, with mean log(median) and deviation sigma."""
+    """The logarithm of the lifetime is normal, with mean log(median) and deviation sigma.
+
+    Parameters
+    ----------
+    median
+        The time by which half have failed.
+    sigma
+        The standard deviation of the logarithm.
+    """
 
     median: float
     sigma: float
@@ -225,7 +291,15 @@ class Lognormal(_Smooth):
 
 @dataclass(frozen=True)
 class Erlang(_Smooth):
-    """The event happens at the end of several phases in a row, each of which ends at this constant rate."""
+    """The event happens at the end of several phases in a row, each of which ends at this constant rate.
+
+    Parameters
+    ----------
+    rate
+        Of each phase, per time unit.
+    phases
+        How many there are.
+    """
 
     rate: float
     phases: int
@@ -254,7 +328,13 @@ class Erlang(_Smooth):
 
 @dataclass(frozen=True)
 class Probability(_Smooth):
-    """Failed from the start with this probability, and otherwise never."""
+    """Failed from the start with this probability, and otherwise never.
+
+    Parameters
+    ----------
+    failed
+        The probability.
+    """
 
     failed: float
     _working: float = field(init=False, repr=False)
@@ -272,7 +352,17 @@ class Probability(_Smooth):
 
     @classmethod
     def of_working(cls, working: float | str) -> Probability:
-        """The law of an element that works with this probability. Text such as '0.999999999999' keeps its digits."""
+        """The law of an element that works with this probability. Text such as '0.999999999999' keeps its digits.
+
+        Parameters
+        ----------
+        working
+            A number or text between 0 and 1.
+
+        Returns
+        -------
+        Probability
+        """
         value = quantities.probability(working, "the probability of working")
         failed = float(1 - quantities.parse_decimal(working if isinstance(working, str) else repr(value)))
         return cls._of_both(max(failed, 0.0), value)

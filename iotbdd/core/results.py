@@ -84,7 +84,12 @@ class Result(Displayed, ABC):
 
     @abstractmethod
     def summary(self) -> str:
-        """The verdict, in a plain sentence or two."""
+        """The verdict, in a plain sentence or two.
+
+        Returns
+        -------
+        str
+        """
 
     @abstractmethod
     def _tables(self) -> list[Table]:
@@ -98,12 +103,28 @@ class Result(Displayed, ABC):
         return []
 
     def to_dict(self) -> dict[str, Any]:
-        """What ``--json`` prints."""
+        """What ``--json`` prints.
+
+        Returns
+        -------
+        dict
+            Plain lists, numbers and text, with None for what is not finite.
+        """
         data: dict[str, Any] = plain(self._json() | {"notes": self.notes})
         return data
 
     def to_pandas(self, table: str | None = None) -> Any:
-        """The main table, or a named one such as ``"importance"``, as a DataFrame."""
+        """The main table, or a named one such as ``"importance"``, as a DataFrame.
+
+        Parameters
+        ----------
+        table
+            The name of a table. The default is the main one.
+
+        Returns
+        -------
+        pandas.DataFrame
+        """
         try:
             import pandas
         except ImportError:

@@ -39,6 +39,10 @@ class DynamicFaultTree(Displayed):
         The factor on an event's rate while it waits as a spare: 0 is cold, and the default, 1, is hot.
     chances
         The probability that an ``fdep`` acts, where that is not 1.
+    name
+        A title for its results.
+    time_unit
+        The unit of its rates and times: "ms", "s", "min", "h", "d", "w" or "y".
 
     Examples
     --------
@@ -115,13 +119,28 @@ class DynamicFaultTree(Displayed):
         return f"<DynamicFaultTree {self.name or self.top!r}: {len(self._gates):,} gates, {len(self.events):,} events>"
 
     def with_laws(self, laws: Mapping[str, LawLike]) -> DynamicFaultTree:
-        """A copy in which these events have other laws."""
+        """A copy in which these events have other laws.
+
+        Parameters
+        ----------
+        laws
+            The new law of each, by its name.
+
+        Returns
+        -------
+        DynamicFaultTree
+        """
         changed = copy.copy(self)
         changed._outline = self._outline.with_laws(laws)
         return changed
 
     def to_networkx(self) -> networkx.MultiDiGraph[str]:
-        """The graph, with an edge from each gate to each input. Gates have `kind`, and events have `law`."""
+        """The graph, with an edge from each gate to each input. Gates have `kind`, and events have `law`.
+
+        Returns
+        -------
+        networkx.MultiDiGraph
+        """
         graph = self._outline.to_networkx()
         graph.add_nodes_from((label, {"kind": gate.kind}) for label, gate in self._gates.items())
         return graph

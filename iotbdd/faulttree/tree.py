@@ -86,6 +86,10 @@ class FaultTree(Displayed):
         Each basic event's law: a `Law`, a frozen scipy distribution, or a mapping such as ``{"rate": 1e-4}``.
     top
         The gate to analyse. By default it is the one gate that no other uses.
+    name
+        A title for its results.
+    time_unit
+        The unit of its rates and times: "ms", "s", "min", "h", "d", "w" or "y".
     uncertainty
         For events whose rate is itself uncertain, a frozen scipy distribution of that rate, by event. For an event
         whose law is a constant probability, it is the distribution of that probability.
@@ -211,7 +215,17 @@ class FaultTree(Displayed):
         return f"<FaultTree {self._name or self._top!r}: {len(self._gates):,} gates, {len(self._events):,} events>"
 
     def with_laws(self, laws: Mapping[str, LawLike]) -> FaultTree:
-        """A copy in which these events have other laws, and are no longer uncertain."""
+        """A copy in which these events have other laws, and are no longer uncertain.
+
+        Parameters
+        ----------
+        laws
+            The new law of each, by its name.
+
+        Returns
+        -------
+        FaultTree
+        """
         if not isinstance(laws, Mapping):
             raise InputError("laws is a mapping from an event to its law, such as {'pump': {'rate': 1e-4}}.")
         laws = by_known_names(self._events, laws, "event")
@@ -222,7 +236,12 @@ class FaultTree(Displayed):
         return changed
 
     def to_networkx(self) -> networkx.MultiDiGraph[str]:
-        """The graph, with an edge from each gate to each input. Gates have `kind` (and `k`), and events have `law`."""
+        """The graph, with an edge from each gate to each input. Gates have `kind` (and `k`), and events have `law`.
+
+        Returns
+        -------
+        networkx.MultiDiGraph
+        """
         import networkx
 
         graph: networkx.MultiDiGraph[str] = networkx.MultiDiGraph(
@@ -236,7 +255,19 @@ class FaultTree(Displayed):
 
     @classmethod
     def from_networkx(cls, graph: networkx.DiGraph[Any], top: str | None = None) -> FaultTree:
-        """The tree of a directed graph in the form that `to_networkx` gives. Nodes are named by `str`."""
+        """The tree of a directed graph in the form that `to_networkx` gives. Nodes are named by `str`.
+
+        Parameters
+        ----------
+        graph
+            A DiGraph or a MultiDiGraph without cycles.
+        top
+            The gate to analyse. The default is the graph's attribute `top`, or else the one gate that no other uses.
+
+        Returns
+        -------
+        FaultTree
+        """
         if not hasattr(graph, "out_edges"):
             raise InputError("a fault tree needs a networkx DiGraph, with an edge from each gate to each input.")
         gates: dict[str, Gate] = {}

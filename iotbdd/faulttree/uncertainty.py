@@ -58,7 +58,17 @@ class Uncertainty:
         return self._mean[1] if self._mean else float(Mean.of(self.samples).error_within(1.0))
 
     def quantile(self, share: float) -> float:
-        """The value below which this share of the samples lies."""
+        """The value below which this share of the samples lies.
+
+        Parameters
+        ----------
+        share
+            Between 0 and 1.
+
+        Returns
+        -------
+        float
+        """
         return float(np.quantile(self.samples, quantities.probability(share, "the share")))
 
     def _json(self) -> dict[str, Any]:

@@ -57,7 +57,15 @@ class Imported(Result):
     _as_yaml: Callable[[], str] | None = field(default=None, repr=False)
 
     def save(self, path: FilePath, *, overwrite: bool = False) -> None:
-        """Write the system file: YAML with each role's law in one place, or JSON if the name ends so."""
+        """Write the system file: YAML with each role's law in one place, or JSON if the name ends so.
+
+        Parameters
+        ----------
+        path
+            The file to write.
+        overwrite
+            Whether to replace a file that exists.
+        """
         as_json = Path(path).suffix.lower() == ".json"
         text = write_system(self.system, as_json=as_json) if as_json or not self._as_yaml else self._as_yaml()
         write_file(path, text, overwrite=overwrite)
@@ -92,6 +100,8 @@ def import_system(
 
     Parameters
     ----------
+    path, *more
+        The files or the folders to read.
     rates
         Laws by role (``gateway``, ``router``, ``sensor``) or by device, with ``.propagated`` after the name for that
         failure; a file of the same; or a list of these, of which the last wins. Others get placeholders.
@@ -107,8 +117,14 @@ def import_system(
         A Zigbee link counts from this quality up, or between a parent and its child.
     least_share
         A LoRaWAN gateway counts for a device if it heard this share of its uplinks.
+    name
+        A title for its results.
     encoding
         That of the exports, such as ``"cp1251"``, if they are not UTF-8 and have no byte-order mark.
+
+    Returns
+    -------
+    Imported
 
     Examples
     --------

@@ -99,6 +99,15 @@ def save(model: Any, path: FilePath, *, overwrite: bool = False) -> None:
 
     ``.yaml`` and ``.json`` hold a system, a network or a Markov model; ``.xml`` a fault tree in Open-PSA; and ``.dft``
     a fault tree or a system in Galileo. What a format cannot say is refused. A failed write leaves no part of a file.
+
+    Parameters
+    ----------
+    model
+        What to write.
+    path
+        The file to write.
+    overwrite
+        Whether to replace a file that exists.
     """
     with in_file(path):
         write_file(path, _text_of(model, Path(path).suffix.lower()), overwrite=overwrite)

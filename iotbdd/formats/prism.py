@@ -68,6 +68,17 @@ def export_prism(
     """Write the chain in which accidents absorb as ``PATH.tra``, with its states in ``.sta`` and labels in ``.lab``.
 
     The labels are ``init``, ``deadlock``, ``accident`` and ``pre_accident``.
+
+    Parameters
+    ----------
+    model
+        A Markov model.
+    path
+        The name of the files, with or without a suffix.
+    overwrite
+        Whether to replace a file that exists.
+    max_states, limits
+        As for `analyze`.
     """
     paths = prism_paths(path)
     for target in paths:

@@ -69,6 +69,10 @@ class Automaton(Rules):
         The condition that a state holds some failure. By default every state but the first does.
     synthesis
         What `synthesize` varies and aims at, if it is given nothing else.
+    name
+        A title for its results.
+    time_unit
+        The unit of its rates and times: "ms", "s", "min", "h", "d", "w" or "y".
 
     Examples
     --------
@@ -137,7 +141,18 @@ class Automaton(Rules):
         return MappingProxyType(self._constants)
 
     def with_parameters(self, values: Mapping[str, Formula]) -> Self:
-        """A copy with other values for some parameters. Those that are formulas of them follow."""
+        """A copy with other values for some parameters. Those that are formulas of them follow.
+
+        Parameters
+        ----------
+        values
+            A number or a formula for each parameter to change.
+
+        Returns
+        -------
+        Automaton
+            Of the same class as this one.
+        """
         data = self._data()
         for name, value in values.items():
             self._check_parameters([name])
@@ -191,6 +206,15 @@ class Automaton(Rules):
         """The chain as a DiGraph, or only the states nearest to the start.
 
         A node has its variables as `state`, and its class as `kind`. An edge has its `rate`.
+
+        Parameters
+        ----------
+        most_states
+            How many states to keep. The default is all.
+
+        Returns
+        -------
+        networkx.DiGraph
         """
         # Far enough beyond the states that are shown for their classes to be known.
         enough = None if most_states is None else 200 * whole_number(most_states, "most_states", 1)

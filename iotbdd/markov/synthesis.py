@@ -228,6 +228,8 @@ def synthesize(
 
     Parameters
     ----------
+    model
+        A Markov model with parameters.
     time
         When the measures are taken. The default is that of `analyze`.
     vary
@@ -239,6 +241,12 @@ def synthesize(
         Conditions on the parameters and the measures, such as ``"mttf >= 5y"``.
     minimize, maximize
         An expression of the same. With neither, the first candidate that meets the requirements is best.
+    max_states, limits
+        As for `analyze`.
+
+    Returns
+    -------
+    Synthesis
 
     Examples
     --------

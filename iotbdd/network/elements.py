@@ -35,6 +35,8 @@ class Link:
 
     Parameters
     ----------
+    source, target
+        The names of the nodes at its ends.
     failure, repair, load
         As for a `Node`, but a link with no law is an error in an analysis.
     name

@@ -107,12 +107,22 @@ def load_bounds(
 
     Parameters
     ----------
+    network
+        The `Network` to analyse.
     times
         By default, 0 and the ends of the first ten periods.
     terminals
         The nodes to pair up. All of them by default.
+    max_hops
+        The most links by which two nodes may be joined.
     level
         Also find how long every pair's lower bound stays at this level or above.
+    limits
+        As for `analyze`.
+
+    Returns
+    -------
+    LoadBounds
 
     Examples
     --------

@@ -89,6 +89,10 @@ class Network(Displayed):
         The nodes that an analysis asks about unless it is told others. All of them, if none are given.
     load_sharing
         For `availability`.
+    name
+        A title for its results.
+    time_unit
+        The unit of its rates and times: "ms", "s", "min", "h", "d", "w" or "y".
 
     Examples
     --------
@@ -207,7 +211,17 @@ class Network(Displayed):
         return names[0]
 
     def with_laws(self, laws: Mapping[str, LawLike]) -> Network:
-        """A copy in which the named links and nodes have these failure laws."""
+        """A copy in which the named links and nodes have these failure laws.
+
+        Parameters
+        ----------
+        laws
+            The new law of each, by its name.
+
+        Returns
+        -------
+        Network
+        """
         laws = {self._element(name): law for name, law in laws.items()}
         links = list(self.links)
         for index, link in enumerate(links):
@@ -225,6 +239,17 @@ class Network(Displayed):
         """A copy in which the links and nodes that had no failure law have these.
 
         Each is a law, or a number, which is the probability of **working**.
+
+        Parameters
+        ----------
+        link
+            For the links.
+        node
+            For the nodes.
+
+        Returns
+        -------
+        Network
         """
         laws: dict[str, Law] = {}
         for kind, given in ((Link, link), (Node, node)):
@@ -241,6 +266,17 @@ class Network(Displayed):
         Nodes are named by ``str``. Nodes and edges may have the attributes of a graph file, such as ``reliability``,
         or ``failure``, ``repair`` and ``load`` as for a `Link`.
 
+        Parameters
+        ----------
+        graph
+            The nodes and the links.
+        time_unit
+            Of its rates and times. The default is the graph's attribute `time_unit`, or else hours.
+
+        Returns
+        -------
+        Network
+
         Examples
         --------
         >>> import networkx
@@ -256,7 +292,12 @@ class Network(Displayed):
         return Network(*elements, name=str(graph.name), time_unit=unit)
 
     def to_networkx(self) -> networkx.MultiGraph[str]:
-        """A MultiGraph, or if any link is one-way a MultiDiGraph, whose edges have `name` and `one_way`."""
+        """A MultiGraph, or if any link is one-way a MultiDiGraph, whose edges have `name` and `one_way`.
+
+        Returns
+        -------
+        networkx.MultiGraph
+        """
         import networkx
 
         def laws(element: Link | Node) -> dict[str, Any]:

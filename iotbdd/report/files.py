@@ -59,6 +59,20 @@ def write_csv(result: Result, path: FilePath, *, overwrite: bool = False) -> lis
     """Write every table of a result, with all its rows and digits, and return the files.
 
     The main table goes to `path`, and each other one beside it: ``out.csv``, ``out.importance.csv``.
+
+    Parameters
+    ----------
+    result
+        Any `Result`.
+    path
+        The file to write.
+    overwrite
+        Whether to replace a file that exists.
+
+    Returns
+    -------
+    list of pathlib.Path
+        The files that were written.
     """
     check_writable(path, overwrite)
     main, tables = Path(path), result._tables()

@@ -133,10 +133,14 @@ def write_report(
     ----------
     result
         Any result. With importance, the page ranks the weak points and colours the topology.
+    path
+        The file to write.
     model
         The model that was analysed, for its picture and its laws.
     curve
         The same analysis at many times, if `result` has too few for a curve.
+    overwrite
+        Whether to replace a file that exists.
     """
     if not isinstance(result, Result):
         raise InputError(f"write_report takes a result first, but was given {quoted(result)}. Analyse the model.")

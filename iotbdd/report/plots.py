@@ -88,6 +88,10 @@ def plot(result: Result | Sequence[Result] | Mapping[str, Result], ax: Axes | No
         The matplotlib axes to draw on. Without them a new figure is made, which pyplot does not manage:
         save it with ``ax.figure.savefig``. As the last value of a notebook's cell, it shows itself.
 
+    Returns
+    -------
+    matplotlib.axes.Axes
+
     Examples
     --------
     >>> import iotbdd
@@ -129,10 +133,16 @@ def draw(model: Any, result: Result | None = None, ax: Axes | None = None) -> Ax
 
     Parameters
     ----------
+    model
+        What to draw.
     result
         An analysis of the model with importance, by which the devices or events are coloured.
     ax
         As for `plot`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
 
     Examples
     --------

@@ -1,5 +1,6 @@
 """One suite for every builder."""
 
+import importlib
 import math
 import os
 import random
@@ -12,19 +13,24 @@ from iotbdd.bdd import backend
 from iotbdd.bdd.diagram import Diagram
 from iotbdd.bdd.program import Program
 from iotbdd.bdd.stack import on_deep_stack
-from iotbdd.bdd.streaming import StreamBuilder
+from iotbdd.bdd.through_dd import DdBuilder
 from iotbdd.faulttree.modules import whole
 from tests.faulttree import brute
 
-needs_cudd = pytest.mark.skipif(not backend._cudd_path(), reason="dd has no CUDD")
-KINDS = [pytest.param("direct", marks=needs_cudd), pytest.param("cudd", marks=needs_cudd), "autoref", "streaming"]
+needs_cudd = pytest.mark.skipif(not backend.cudd_path(), reason="dd has no CUDD")
+KINDS = [
+    pytest.param("cudd", marks=needs_cudd),
+    pytest.param("dd.cudd", marks=needs_cudd),
+    "dd.autoref",
+    "streaming",
+    "recursive",
+]
 
 
 def builder(kind, program, node_limit=math.inf):
-    if kind == "streaming":
-        return StreamBuilder(program, 2**30, node_limit)
-    make = backend.direct_builder() if kind == "direct" else backend.portable_builder(kind)
-    return make(program, False, 2**30, node_limit)
+    if kind.startswith("dd."):
+        return DdBuilder(importlib.import_module(kind), program, False, 2**30, node_limit)
+    return backend.new_builder(kind, program, False, 2**30, node_limit)
 
 
 def program_of(tree, names=None):
@@ -59,16 +65,17 @@ def test_random_programs_give_the_one_reduced_diagram(kind):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_build_resumes_where_it_paused(kind):
-    program, leaves = program_of(*brute.pairs_in_bad_order(11))
+    pairs = 16 if kind == "recursive" else 11  # it looks at its allowance less often
+    program, leaves = program_of(*brute.pairs_in_bad_order(pairs))
     build, turns = builder(kind, program), 0
     while not build.run(1000 * 1.5**turns, nothing):
         turns += 1
     diagram = finished(build, leaves)
-    assert turns > 0 and len(diagram) == 2**12
-    assert diagram.probability([[0.5]] * 22, [[0.5]] * 22)[1][0] == 0.75**11
+    assert turns > 0 and len(diagram) == 2 ** (pairs + 1)
+    assert diagram.probability([[0.5]] * 2 * pairs, [[0.5]] * 2 * pairs)[1][0] == 0.75**pairs
 
 
-@pytest.mark.parametrize("kind", ["autoref", "streaming", KINDS[0]])
+@pytest.mark.parametrize("kind", [KINDS[0], *KINDS[2:]])
 def test_a_build_stops_at_its_node_limit_and_when_polled(kind):
     program, _ = program_of(*brute.pairs_in_bad_order(30))
     with pytest.raises(MemoryError):
@@ -86,7 +93,7 @@ def test_the_direct_export_is_what_the_public_walk_gives():
     for seed in range(10):
         program, _ = program_of(brute.random_tree(seed, 12, 20, negations=True))
         exports = []
-        for kind in ("direct", "cudd"):
+        for kind in ("cudd", "dd.cudd"):
             build = builder(kind, program)
             build.run(math.inf, nothing)
             exports.append([list(part) for part in build.export()])
@@ -94,13 +101,12 @@ def test_the_direct_export_is_what_the_public_walk_gives():
 
 
 @needs_cudd
-def test_hidden_symbols_fall_back_to_the_public_interface(monkeypatch):
+def test_hidden_symbols_fall_back_to_our_own_kernel(monkeypatch):
     from iotbdd.bdd import _cudd
 
     monkeypatch.setattr(_cudd, "SYMBOLS", [*_cudd.SYMBOLS, "NoSuchFunction"])
-    monkeypatch.setattr(backend, "backend_name", lambda: "cudd")
-    made = backend._builder_type.__wrapped__()(Program([0], [], [2]), False, 2**30, math.inf)
-    assert type(made).__name__ == "PortableBuilder" and made.export()[3] == [2]
+    monkeypatch.setattr(backend, "_has_c_symbols", backend._has_c_symbols.__wrapped__)
+    assert [backend.table_builder("auto", must_sift) for must_sift in (False, True)] == ["recursive", "dd"]
 
 
 @needs_cudd
@@ -109,7 +115,7 @@ def test_random_faulty_programs_are_refused():
     for _ in range(500):
         gates = [(rng.randint(0, 2), [rng.randint(-1, 8) for _ in range(rng.randint(0, 3))])]
         try:
-            build = builder("direct", Program([0, rng.choice([0, 1, 1, 1, 2])], gates, [rng.randint(-1, 8)]))
+            build = builder("cudd", Program([0, rng.choice([0, 1, 1, 1, 2])], gates, [rng.randint(-1, 8)]))
         except ValueError as error:
             outcomes.add(str(error))
         else:
@@ -117,16 +123,19 @@ def test_random_faulty_programs_are_refused():
     assert len(outcomes) == 5 and True in outcomes
 
 
-def test_autoref_warns_once_and_handles_depth():
+def test_without_cudd_auto_uses_our_kernel_and_dd_warns_once():
     script = """
-from iotbdd.bdd.backend import backend_name
-from iotbdd.faulttree.circuit import Circuit
-from iotbdd.faulttree.compiler import compile_circuit
-c = Circuit()
-c.top = c.all_of([c.any_of([c.event(f"e{i}") for i in range(1500)]), c.event("last")])
-print(backend_name(), len(compile_circuit(c, reorder="off")), len(compile_circuit(c, reorder="off")))
+import iotbdd
+events = {f"e{i}": {"rate": 1e-9} for i in range(1501)}
+tree = iotbdd.FaultTree({"t": iotbdd.Gate("and", ["g", "e0"]), "g": iotbdd.Gate("or", list(events)[1:])}, events)
+for builder in ("auto", "dd", "dd", "cudd"):
+    try:
+        facts = iotbdd.analyze(tree, order="dfs", builder=builder).diagram
+        print(facts["builder"], facts["nodes"])
+    except iotbdd.LimitError:
+        print("refused")
 """
     environment = os.environ | {"IOTBDD_BACKEND": "autoref", "PYTHONWARNINGS": "always"}
     run = subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True, text=True, check=True)
-    assert run.stdout.split() == ["autoref", "1503", "1503"]
-    assert run.stderr.count("using dd.autoref") == 1
+    assert run.stdout.splitlines() == ["streaming 1503", "dd 1503", "dd 1503", "refused"]
+    assert run.stderr.count("runs in pure Python") == 1

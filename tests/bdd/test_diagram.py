@@ -12,6 +12,7 @@ from iotbdd.bdd.diagram import Diagram
 from iotbdd.core.errors import InputError, LimitError
 from iotbdd.core.limits import Budget, Limits
 from iotbdd.faulttree.compiler import compile_circuit
+from iotbdd.faulttree.options import DiagramOptions
 from tests.faulttree import brute
 
 seeds = st.integers(0, 10**6)
@@ -19,7 +20,7 @@ seeds = st.integers(0, 10**6)
 
 def compiled(seed, negations=True):
     tree = brute.random_tree(seed, 7, 9, negations)
-    return tree, compile_circuit(tree._circuit(), order=list(tree.events), reorder="off")
+    return tree, compile_circuit(tree._circuit(), DiagramOptions(order=tuple(tree.events), reorder="off"))[0]
 
 
 def plain_sweep(diagram, failed, working, terminals=(0, 1)):
@@ -56,7 +57,7 @@ def test_restricting_gives_the_reduced_diagram(seed, values):
     tree, diagram = compiled(seed)
     reduced = diagram.restrict(values)
     assert len(reduced) == len(
-        compile_circuit(tree._circuit().restrict(values), order=list(tree.events), reorder="off")
+        compile_circuit(tree._circuit().restrict(values), DiagramOptions(order=tuple(tree.events), reorder="off"))[0]
     )
     for size in range(8):
         for failed in itertools.combinations(tree.events, size):
@@ -73,8 +74,8 @@ def test_cut_sets_of_a_plain_diagram(seed, monotone):
 
 def test_cut_sets_keep_to_the_budget():
     tree, order = brute.pairs_in_bad_order(17)
-    diagram = compile_circuit(tree._circuit(), order=order, reorder="off")
-    with pytest.raises(LimitError, match="--memory-limit"):
+    diagram = compile_circuit(tree._circuit(), DiagramOptions(order=tuple(order), reorder="off"))[0]
+    with pytest.raises(LimitError, match="memory="):
         diagram._cut_sets(budget=Budget(Limits(memory=1000)))
     with pytest.raises(LimitError, match="time limit"):
         diagram._cut_sets(budget=Budget(Limits(seconds=1e-9)))

@@ -65,7 +65,7 @@ def test_what_is_unknown_is_taken_cautiously_and_said():
     [
         ({"devices": radio(0)["devices"]}, "no 'least_snr'"),
         (radio(1e300), "out of range"),
-        (radio(0, devices={"G3": {}}), "no device 'G3'"),
+        (radio(0, devices={"G3": {}}), "unknown device 'G3'"),
         (radio(0, devices={"J": {"position": [0, 0]}}), "positions need a model"),
         (radio(0, devices={"J": {"position": [0]}}), "a position is"),
         (radio(0, devices={}), "no jammer's power"),

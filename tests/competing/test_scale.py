@@ -112,7 +112,7 @@ def test_works_if_20_000_deep():
 
 def test_a_method_that_cannot_fit_names_one_that_can():
     for method in ("bddr", "ftr"):
-        with pytest.raises(LimitError, match=r"60 gateways.*--method sweep"):
+        with pytest.raises(LimitError, match=r"60 gateways.*method='sweep'"):
             iotbdd.analyze(families.line(60), method=method)
     with pytest.raises(LimitError, match="--method simulate"):
         iotbdd.analyze(city(), method="sweep")

@@ -195,7 +195,7 @@ def test_other_warnings():
 def test_limits():
     laws = {f"e{index}": Exponential(1 + index) for index in range(24)}
     wide = tree(f"t pand a g; g and {' '.join(laws)}", laws)
-    with pytest.raises(LimitError, match=r"'t' has over 1,000 states.*--max-states"):
+    with pytest.raises(LimitError, match=r"'t' has over 1,000 states.*max_states="):
         at_one(wide, max_states=1000)
     with pytest.raises(LimitError, match="memory limit"):
         at_one(wide, limits=Limits(memory="1M"))

@@ -7,7 +7,7 @@ import iotbdd
 from iotbdd import Limits, Lognormal, Weibull
 from iotbdd.core.limits import Budget
 from iotbdd.faulttree import bounds
-from iotbdd.faulttree.compiler import plan
+from iotbdd.faulttree.compiler import modules_of
 from iotbdd.faulttree.ordering import HEURISTICS
 from tests.errors.tally import check, trials
 from tests.faulttree import brute
@@ -33,9 +33,9 @@ def test_errors_and_bounds_against_every_state(monkeypatch):
         tree = brute.random_tree(seed, 7, 9, negations=seed % 2).with_laws({f"e{at}": laws[at % 3] for at in range(5)})
         result, value = iotbdd.analyze(tree, 1), truth(tree)
         exact.append(abs(Fraction(result.unreliability[0]) - value) <= result.error[0])
-        bounder = bounds._Bounder(plan(tree._circuit()), tree.events, np.ones(1), Budget())
+        bounder = bounds._Bounder(modules_of(tree._circuit()), tree.events, np.ones(1), Budget())
         for threshold in (0.1, 1e-3, 1e-12):
-            lower, upper, _ = bounder.attempt(HEURISTICS[seed % len(HEURISTICS)], threshold)
+            lower, upper, _ = bounder.attempt(list(HEURISTICS.values())[seed % len(HEURISTICS)], threshold)
             bounded.append(float(lower[0]) <= value <= float(upper[0]))
     check("error of a static tree", exact)
     check("bounds of a static tree", bounded)

@@ -3,12 +3,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from iotbdd.core import effort
 from iotbdd.core.errors import LimitError
 from iotbdd.core.limits import Budget, Limits
 from iotbdd.faulttree import bounds
-from iotbdd.faulttree import portfolio as race
 from iotbdd.faulttree.analysis import analyze_tree, compile_tree
-from iotbdd.faulttree.compiler import plan
+from iotbdd.faulttree.compiler import modules_of
 from iotbdd.faulttree.ordering import HEURISTICS
 from tests.faulttree import brute
 
@@ -18,11 +18,11 @@ def test_every_threshold_brackets_the_truth(seed, negations):
     tree = brute.random_tree(seed, 8, 10, negations).with_laws({"e0": {"rate": 1e-3}})
     times, sets = np.array([10.0, 2000.0]), brute.failing_sets(tree)
     truth = np.array([brute.probability(sets, brute.chances_of(tree, time)) for time in times])
-    bounder = bounds._Bounder(plan(tree._circuit()), tree.events, times, Budget())
+    bounder = bounds._Bounder(modules_of(tree._circuit()), tree.events, times, Budget())
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(bounds, "is_easy", lambda module: False)
         for threshold in (2, 0.5, 0.1, 0.01, 1e-30):
-            lower, upper, _ = bounder.attempt(HEURISTICS[seed % len(HEURISTICS)], threshold)
+            lower, upper, _ = bounder.attempt(list(HEURISTICS.values())[seed % len(HEURISTICS)], threshold)
             assert np.all(lower <= truth) and np.all(truth <= upper)
     assert lower == pytest.approx(upper, rel=1e-12, abs=0)
 
@@ -32,18 +32,18 @@ def test_past_the_memory_limit_bounds_hold_the_exact_value():
     exact, result = analyze_tree(tree), analyze_tree(tree, limits=Limits(memory="1M"))
     assert exact.exact and not result.exact
     assert 0.8 * exact.unreliability < result.lower < exact.unreliability < result.upper < 1.1 * exact.unreliability
-    assert {"lower", "upper"} <= set(result.to_dict()) and "--memory-limit" in result.notes[0]
+    assert {"lower", "upper"} <= set(result.to_dict()) and "memory=" in result.notes[0]
 
 
 def test_a_hopeless_tree_ends_by_itself(monkeypatch):
-    monkeypatch.setattr(race, "MOST_WORK", 2 * 10**6)
-    monkeypatch.setattr(bounds, "MOST_WORK", 5 * 10**6)
+    monkeypatch.setattr(effort, "DIAGRAM", 0.067)
+    monkeypatch.setattr(effort, "BOUNDS", 0.167)
     tree = brute.tangle(150, 250, 0.001)
     result = analyze_tree(tree)
     assert not result.exact and 2e-7 < result.lower[0] < 2.5e-7 < result.upper[0] < 1e-6
     with pytest.raises(LimitError, match="can be bounded"):
         analyze_tree(tree, importance=True)
-    with pytest.raises(LimitError, match="--time-limit"):
+    with pytest.raises(LimitError, match="seconds="):
         compile_tree(tree)
 
 

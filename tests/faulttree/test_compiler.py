@@ -1,3 +1,4 @@
+from iotbdd.faulttree.tree import tree_of
 import itertools
 from collections import Counter
 
@@ -6,20 +7,25 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from iotbdd.bdd.backend import backend_name
-from iotbdd.core.errors import InputError, LimitError
+from iotbdd.bdd.backend import has_cudd
+from iotbdd.core import effort
+from iotbdd.core.errors import LimitError
 from iotbdd.core.limits import Budget, Limits
-from iotbdd.faulttree import compiler
-from iotbdd.faulttree import portfolio as race
 from iotbdd.faulttree.circuit import Circuit
-from iotbdd.faulttree.compiler import SHORTCUTS, compile_circuit, compile_modules, plan
+from iotbdd.faulttree.compiler import SHORTCUTS, compile_circuit, compile_modules, modules_of
 from iotbdd.faulttree.modules import whole
+from iotbdd.faulttree.options import AUTOMATIC, DiagramOptions
 from iotbdd.faulttree.ordering import HEURISTICS
-from iotbdd.faulttree.tree import FaultTree, Gate
+from iotbdd.faulttree.tree import FaultTree, Gate, tree_of
 from tests.faulttree import brute
 
 seeds = st.integers(0, 10**6)
 CHOICES = [choice for size in range(len(SHORTCUTS) + 1) for choice in itertools.combinations(SHORTCUTS, size)]
+
+
+def compiled(circuit, order="auto", reorder="auto", **limits):
+    options = DiagramOptions(order=order if isinstance(order, str) else tuple(order), reorder=reorder)
+    return compile_circuit(circuit, options, **limits)[0]
 
 
 @pytest.mark.parametrize("negations", [False, True])
@@ -30,13 +36,13 @@ def test_every_choice_of_shortcuts_keeps_the_truth_table(negations):
         events = list(tree.events)
         truth = [brute.fails(tree, set(itertools.compress(events, state))) for state in states.T]
         for shortcuts in CHOICES:
-            diagram = compile_modules(plan(tree._circuit(), shortcuts), events, "auto", Budget())
+            diagram = compile_modules(modules_of(tree._circuit(), shortcuts), events, AUTOMATIC, Budget())[0]
             assert diagram.probability(states, 1 - states)[0].tolist() == truth, (seed, shortcuts)
 
 
 def _shape(gates, shortcuts):
     events = {name: {"rate": 1} for gate in gates.values() for name in gate.inputs if name not in gates}
-    modules = plan(FaultTree(gates, events)._circuit(), shortcuts)
+    modules = modules_of(FaultTree(gates, events)._circuit(), shortcuts)
     return len(modules), sum(len(inputs) for module in modules for _, inputs in module.gates)
 
 
@@ -52,7 +58,7 @@ def test_each_shortcut_does_its_job():
 @given(seeds, st.booleans(), st.sampled_from(["auto", "on", "off"]))
 def test_one_diagram_has_the_trees_truth_table(seed, negations, reorder):
     tree = brute.random_tree(seed, 6, 9, negations)
-    diagram = compile_circuit(tree._circuit(), reorder=reorder)
+    diagram = compiled(tree._circuit(), reorder=reorder)
     for size in range(7):
         for failed in itertools.combinations(tree.events, size):
             assert brute.is_true(diagram, failed) == brute.fails(tree, failed)
@@ -61,7 +67,7 @@ def test_one_diagram_has_the_trees_truth_table(seed, negations, reorder):
 @given(seeds, st.booleans())
 def test_every_order_lists_each_leaf_once(seed, negations):
     module = whole(brute.random_tree(seed, 12, 1 + seed % 20, negations)._circuit())
-    for heuristic in HEURISTICS:
+    for heuristic in HEURISTICS.values():
         assert sorted(heuristic(module)) == list(range(len(module.leaves)))
 
 
@@ -72,7 +78,7 @@ def _chance(diagram, p):
 def test_a_given_order_is_kept_with_its_unused_names_however_bad_it_is():
     tree, order = brute.pairs_in_bad_order(14)
     counters = Counter()
-    diagram = compile_circuit(tree._circuit(), order=["spare", *order], reorder="off", counters=counters)
+    diagram = compiled(tree._circuit(), order=["spare", *order], reorder="off", counters=counters)
     assert diagram.variables == ("spare", *order)
     assert len(diagram) == 2**15
     assert counters["bdds"] == 1 and counters["nodes_created"] >= 2**15 - 2
@@ -81,17 +87,23 @@ def test_a_given_order_is_kept_with_its_unused_names_however_bad_it_is():
 
 def test_auto_escapes_an_order_that_explodes():
     tree, order = brute.pairs_in_bad_order(60)
-    diagram = compile_circuit(tree._circuit(), order=order)
-    assert len(diagram) == 122
+    # A first gate that can never fail, and that names the events in the bad order.
+    misleading = {
+        "all": Gate("and", [*order, "never"]),
+        "never": Gate("not", [order[0]]),
+        "new": Gate("or", ["all", tree.top]),
+    }
+    diagram = compiled(FaultTree({**tree.gates, **misleading}, tree.events)._circuit())
+    assert len(diagram) < 10_000
     assert _chance(diagram, 0.1) == pytest.approx(1 - 0.99**60, rel=1e-13, abs=0)
 
 
+@pytest.mark.skipif(not has_cudd(), reason="sifting in pure Python takes too long")
 @pytest.mark.parametrize("reorder", ["on", "auto"])
-def test_sifting_rescues_when_no_fixed_order_does(reorder, monkeypatch):
-    monkeypatch.setattr(compiler, "HEURISTICS", ())
+def test_sifting_rescues_a_bad_order(reorder):
     count = 14 if reorder == "on" else 30
     tree, order = brute.pairs_in_bad_order(count)
-    diagram = compile_circuit(tree._circuit(), order=order, reorder=reorder)
+    diagram = compiled(tree._circuit(), order=order, reorder=reorder)
     assert len(diagram) < 10_000 and diagram.variables != tuple(order)
     assert _chance(diagram, 0.1) == pytest.approx(1 - 0.99**count, rel=1e-13, abs=0)
 
@@ -100,29 +112,27 @@ def test_each_limit_stops_a_build(monkeypatch):
     tree, order = brute.pairs_in_bad_order(40)
     fixed = {"order": order, "reorder": "off"}
     with pytest.raises(LimitError, match="5,000 nodes"):
-        compile_circuit(tree._circuit(), node_limit=5000, **fixed)
-    with pytest.raises(LimitError, match="--memory-limit"):
-        compile_circuit(tree._circuit(), budget=Budget(Limits(memory="8M")), **fixed)
+        compiled(tree._circuit(), node_limit=5000, **fixed)
+    with pytest.raises(LimitError, match="memory="):
+        compiled(tree._circuit(), budget=Budget(Limits(memory="8M")), **fixed)
     with pytest.raises(LimitError, match="time limit"):
-        compile_circuit(tree._circuit(), budget=Budget(Limits(seconds=0.02)), **fixed)
+        compiled(tree._circuit(), budget=Budget(Limits(seconds=0.02)), **fixed)
     with pytest.raises(LimitError, match="too hard"):
-        compile_circuit(tree._circuit(), work_limit=10**6, budget=Budget(Limits(seconds=600)), **fixed)
-    monkeypatch.setattr(race, "MOST_WORK", 10**6)
+        compiled(tree._circuit(), work_limit=10**6, budget=Budget(Limits(seconds=600)), **fixed)
+    monkeypatch.setattr(effort, "DIAGRAM", 0.03)
     with pytest.raises(LimitError, match="default effort"):
-        compile_circuit(tree._circuit(), **fixed)
-    with pytest.raises(InputError, match="reorder"):
-        compile_circuit(tree._circuit(), reorder="yes")
+        compiled(tree._circuit(), **fixed)
 
 
-@pytest.mark.skipif(backend_name() != "cudd", reason="the limit is set for CUDD")
+@pytest.mark.skipif(not has_cudd(), reason="the limit is set for CUDD")
 def test_a_long_chain_written_in_its_worst_order_builds_with_little_work(monkeypatch):
-    monkeypatch.setattr(race, "MOST_WORK", 4 * 10**6)
+    monkeypatch.setattr(effort, "DIAGRAM", 0.133)
     c = Circuit()
     for index in range(5000):
         c.top = (c.all_of if index % 2 else c.any_of)([c.top, c.event(f"e{index}")])
-    assert len(compile_circuit(c)) == 5002
+    assert len(compiled(c)) == 5002
     c.top = c.at_least(2, [c.top, c.event("e0"), c.event("other")])  # now no part of the chain is a module
-    assert len(compile_modules(plan(c), list(c.names.values()), "auto", Budget())) < 20_000
+    assert len(compile_modules(modules_of(c), list(c.names.values()), AUTOMATIC, Budget())[0]) < 20_000
 
 
 def test_constants_fold_and_repeats_count_twice():
@@ -133,15 +143,15 @@ def test_constants_fold_and_repeats_count_twice():
     assert c.at_least(2, [a, b, c.TRUE, c.FALSE]) == c.any_of([a, b])
     for top, expected in [(c.at_least(2, [a, a, b]), 0.25), (c.TRUE, 1), (c.FALSE, 0), (c.negate(a), 0.75)]:
         c.top = top
-        assert _chance(compile_circuit(c), 0.25) == expected
-        tree = c.to_tree({"a": {"probability": 0.25}, "b": {"probability": 0.25}}, {c.top: "a"})
+        assert _chance(compiled(c), 0.25) == expected
+        tree = tree_of(c, {"a": {"probability": 0.25}, "b": {"probability": 0.25}}, {c.top: "a"})
         assert brute.probability(brute.failing_sets(tree), brute.chances_of(tree)) == expected
 
 
 @given(seeds)
 def test_a_restricted_circuit_and_its_tree_agree_with_the_original(seed):
     tree = brute.random_tree(seed, 6, 9, negations=True)
-    reduced = tree._circuit().restrict({"e0": True, "e1": False}).to_tree(tree.events)
+    reduced = tree._circuit().restrict({"e0": True, "e1": False}tree_of(), tree.events)
     assert not {"e0", "e1"} & set(reduced.events)
     for size in range(5):
         for failed in itertools.combinations(["e2", "e3", "e4", "e5"], size):

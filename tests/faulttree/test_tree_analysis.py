@@ -144,7 +144,7 @@ def test_a_faulty_uncertainty_is_refused(uncertainty, message):
     ("options", "error", "message"),
     [
         ({"uncertainty": True}, InputError, "no rate in the tree is uncertain"),
-        ({"latent": {"z": 2}}, InputError, "not in the tree"),
+        ({"latent": {"z": 2}}, InputError, "unknown latent event"),
         ({"latent": {"a": 0}}, InputError, "1 or more"),
         ({"latent": {"a": 10**9}}, LimitError, "missions"),
         ({"most_likely": -1}, InputError, "0 or more"),

@@ -78,7 +78,7 @@ def test_a_private_name_hides_a_public_one(saved):
 
 def test_several_tops_need_a_choice(saved):
     path = saved(model(define("gate", "one", refs("a")), define("gate", "two", refs("b")), *EVENTS))
-    with pytest.raises(InputError, match=r"--top.*one, two"):
+    with pytest.raises(InputError, match=r"top=.*one, two"):
         answer(path)
     assert answer(path, top="two") == 0.25
 

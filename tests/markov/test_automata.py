@@ -111,7 +111,7 @@ def test_a_faulty_measure_is_refused(measures):
 def test_growth_without_end_names_the_variable():
     events = [{"when": "wide < 400", "rate": 1, "set": {"wide": "wide + 1"}}, {"rate": 1, "set": {"debt": "debt - 1"}}]
     model = Automaton({"wide": 0, "debt": 0}, events, "debt > 0")
-    with pytest.raises(LimitError, match=r"limit of 300,000.*--max-states.*'debt'"):
+    with pytest.raises(LimitError, match=r"limit of 300,000.*max_states=.*'debt'"):
         analyze_markov(model, max_states=300_000)
     with pytest.raises(LimitError, match=r"--memory-limit.*'debt'"):
         analyze_markov(model, limits=Limits(memory="100M"))

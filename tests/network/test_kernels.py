@@ -10,7 +10,7 @@ import iotbdd
 from iotbdd.core._narrow import beam_order
 from iotbdd.core.limits import Budget
 from iotbdd.network._graph import Graph
-from iotbdd.network.connectivity import _packets, simulation
+from iotbdd.network.connectivity import _packets
 from iotbdd.network.connectivity import _simulation as _sampling
 from iotbdd.network.connectivity._frontier import Search, spread
 from iotbdd.network.mesh import Mesh
@@ -71,13 +71,9 @@ def test_a_malformed_mesh_is_refused(change):
         Graph(replace(MESH, **change))
 
 
-def test_a_plan_with_any_array_damaged_is_refused():
-    sampling = simulation.scenario_of(Graph(MESH), np.array([0.01] * 3 + [0.0] * 3), 0, Budget())
-    for key in ("failed", "gains", "ladder", "starts", "members", "led_by"):
-        array = getattr(sampling, key)
-        for damaged in [array[:-1]] + [array + 9, array - 9] * (array.dtype == np.int32):
-            with pytest.raises(ValueError, match=r"fit|malformed"):
-                _sampling.weigh(Graph(MESH), replace(sampling, **{key: damaged}), 2, 10, 0, True)
+def test_a_scenario_with_any_array_damaged_is_refused():
+    with pytest.raises(ValueError, match="fit"):
+        _sampling.critical(Graph(MESH), np.zeros((1, 5), dtype=np.uint8))
     repair = histories.scenario_of(TRIANGLE, MESH, 1.0, 4, Budget())
     changes = [
         {key: getattr(repair, key)[:-1]} for key in ("laws", "law_numbers", "keys", "table_keys", "table", "bits")

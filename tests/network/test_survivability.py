@@ -64,5 +64,5 @@ def test_simulation_is_near_the_exact_result(hops):
 def test_auto_samples_a_dense_mesh_and_refuses_too_many_pairs():
     dense = Network.from_networkx(nx.complete_graph(19)).with_defaults(link=0.15)
     assert survivability(dense, tolerance=0.05).method == "simulate"
-    with pytest.raises(LimitError, match="--terminals"):
+    with pytest.raises(LimitError, match="terminals="):
         survivability(Network.from_networkx(nx.path_graph(2001)).with_defaults(link=0.9))

@@ -26,7 +26,7 @@ def words(ax):
 def vote_diagram(count):
     circuit = Circuit()
     circuit.top = circuit.at_least(count // 2 + 1, [circuit.event(f"e{index}") for index in range(count)])
-    return compile_circuit(circuit)
+    return compile_circuit(circuit)[0]
 
 
 @pytest.mark.parametrize(

@@ -155,6 +155,8 @@ def advise(
 
     Parameters
     ----------
+    system
+        The `System` to improve.
     time
         The mission time; a year by default.
     better
@@ -170,6 +172,10 @@ def advise(
         How many changes to recompute. Importance chooses them.
     method, tolerance, seed, executor, limits
         As for `analyze`. The limits hold for all the analyses together.
+
+    Returns
+    -------
+    Advice
 
     Examples
     --------

@@ -38,6 +38,19 @@ class Behaviour(Built):
     The keywords are those of the file's ``behaviour`` section, with `parameters`, `synthesis`, `name` and `time_unit`.
     The result has the measure `success`, and a `mean_duration`.
 
+    Parameters
+    ----------
+    parameters
+        Named numbers, which the settings can use in formulas.
+    synthesis
+        What `synthesize` varies and aims at, if it is given nothing else.
+    name
+        A title for its results.
+    time_unit
+        The unit of its rates and times: "ms", "s", "min", "h", "d", "w" or "y".
+    **settings
+        The keys of the file's section, as keywords.
+
     Examples
     --------
     >>> from iotbdd.markov.analysis import analyze_markov

@@ -21,6 +21,19 @@ class Maintenance(Built):
     `time_unit`. The accident is that fewer than `needed` systems are free of failures. The measure `availability` is
     the share of systems that are sound and not being visited.
 
+    Parameters
+    ----------
+    parameters
+        Named numbers, which the settings can use in formulas.
+    synthesis
+        What `synthesize` varies and aims at, if it is given nothing else.
+    name
+        A title for its results.
+    time_unit
+        The unit of its rates and times: "ms", "s", "min", "h", "d", "w" or "y".
+    **settings
+        The keys of the file's section, as keywords.
+
     Examples
     --------
     >>> from iotbdd.markov.analysis import analyze_markov

@@ -20,6 +20,19 @@ class Majority(Built):
     The keywords are those of the file's ``majority`` section, with `parameters`, `synthesis`, `name` and `time_unit`.
     Only `modules` and `failure_rate` are required: what is left out is absent, ideal or instant.
 
+    Parameters
+    ----------
+    parameters
+        Named numbers, which the settings can use in formulas.
+    synthesis
+        What `synthesize` varies and aims at, if it is given nothing else.
+    name
+        A title for its results.
+    time_unit
+        The unit of its rates and times: "ms", "s", "min", "h", "d", "w" or "y".
+    **settings
+        The keys of the file's section, as keywords.
+
     Examples
     --------
     >>> from iotbdd.markov.analysis import analyze_markov

@@ -62,6 +62,8 @@ def connectivity(
 
     Parameters
     ----------
+    network
+        The `Network` to analyse.
     times
         One year by default. They matter only to laws that change with time.
     terminals
@@ -76,6 +78,12 @@ def connectivity(
         Also rank the links and the nodes, and find the minimal cut sets, at the last time.
     tolerance
         The error at which to stop, as a share of the unreliability: 0.002 for simulation, and 0 for trajectories.
+    seed, executor, limits
+        As for `analyze`.
+
+    Returns
+    -------
+    Connectivity
 
     Examples
     --------

@@ -106,7 +106,19 @@ class CompiledNetwork:
         cut_sets: bool = False,
         limits: Limits | None = None,
     ) -> Connectivity:
-        """As `connectivity`, with these failure laws in place of the network's."""
+        """As `connectivity`, with these failure laws in place of the network's.
+
+        Parameters
+        ----------
+        times, importance, cut_sets, limits
+            As for `connectivity`.
+        laws
+            Failure laws to use in place of those of the links and nodes that they name.
+
+        Returns
+        -------
+        Connectivity
+        """
         network = self.network.with_laws(laws) if laws else self.network
         events = events_of(self.network)
         if new := set(events_of(network)).difference(events):

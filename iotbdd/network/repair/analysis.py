@@ -65,14 +65,24 @@ def availability(
 
     Parameters
     ----------
+    network
+        The `Network` to analyse.
     time
         How long each history runs. One year by default.
     terminals
         The nodes to pair up. All of them by default.
+    max_hops
+        The most links by which two nodes may be joined.
     bins
         How many equal parts the time is cut into.
     histories
         It is rounded up to a multiple of 50. The default is a million, or fewer where each is long.
+    seed, executor, limits
+        As for `analyze`.
+
+    Returns
+    -------
+    Availability
 
     Examples
     --------

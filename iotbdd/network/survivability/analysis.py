@@ -44,14 +44,24 @@ def survivability(
 
     Parameters
     ----------
+    network
+        The `Network` to analyse.
     time
         One year by default.
     terminals
         The nodes to pair up. All of them by default, whichever the network names.
+    max_hops
+        The most links by which two nodes may be joined.
     method
         ``"bdd"``, ``"simulate"`` or ``"auto"``. The rest is as for `connectivity`.
     importance
         Also rank the links and the nodes by what they do to the mean.
+    tolerance, seed, executor, limits
+        As for `analyze`.
+
+    Returns
+    -------
+    Survivability
 
     Examples
     --------

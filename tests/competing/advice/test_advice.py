@@ -154,7 +154,7 @@ def test_at_time_zero_nothing_helps():
     [
         ({"budget": 5}, "needs costs"),
         ({"costs": {"beter": 1}}, "Did you mean 'better'"),
-        ({"costs": {"better:G9": 1}}, "names no device"),
+        ({"costs": {"better:G9": 1}}, "unknown device in a cost"),
         ({"better": 0.5}, "above 1"),
         ({"time": [1, 2]}, "one mission time"),
     ],
