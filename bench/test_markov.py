@@ -46,7 +46,11 @@ def prism_program(sites, coupled):
 def ours(sites, coupled):
     """The whole analysis, which finds the mean time to an accident too. Storm is asked for the probability alone."""
     result = iotbdd.analyze(fleet(sites, coupled), TIME)
-    return sum(result.state_counts.values()) - result.state_counts["accident"], float(result.accident[0]), result.mttf
+    return (
+        sum(result.state_counts.values()) - result.state_counts["catastrophic"],
+        float(result.accident[0]),
+        result.mttf,
+    )
 
 
 def storm(sites, coupled):

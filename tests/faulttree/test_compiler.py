@@ -1,4 +1,3 @@
-from iotbdd.faulttree.tree import tree_of
 import itertools
 from collections import Counter
 
@@ -151,7 +150,7 @@ def test_constants_fold_and_repeats_count_twice():
 @given(seeds)
 def test_a_restricted_circuit_and_its_tree_agree_with_the_original(seed):
     tree = brute.random_tree(seed, 6, 9, negations=True)
-    reduced = tree._circuit().restrict({"e0": True, "e1": False}tree_of(), tree.events)
+    reduced = tree_of(tree._circuit().restrict({"e0": True, "e1": False}), tree.events)
     assert not {"e0", "e1"} & set(reduced.events)
     for size in range(5):
         for failed in itertools.combinations(["e2", "e3", "e4", "e5"], size):
