@@ -53,6 +53,9 @@ def ours(sites, coupled):
     )
 
 
+ours(2, True)  # loads the modules, in each process, so that no timed run pays for them
+
+
 def storm(sites, coupled):
     import stormpy
 
@@ -83,7 +86,6 @@ def rows(publish):
 def test_fleet(benchmark, quick, rows, sites, coupled):
     if quick and sites > 3:
         pytest.skip("only the smallest size is quick")
-    ours(1, False)  # loads the modules, so that no timed run pays for them
     # First touches of fresh memory make a short run vary by half on a virtual machine, so ours is the median of five.
     runs = benchmark.pedantic(lambda: [isolated(ours, sites, coupled) for _ in range(1 if quick else 5)], rounds=1)
     run = sorted(runs, key=lambda run: run.cpu)[len(runs) // 2]

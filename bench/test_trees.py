@@ -16,6 +16,9 @@ import iotbdd
 from bench.harness import isolated
 from bench.random_trees import random_tree, shuffled
 
+# Loads the modules, in each process, so that no timed run pays for them.
+iotbdd.analyze(iotbdd.load(Path(iotbdd.__file__).parent / "examples" / "pump_station.xml"), cut_sets=True)
+
 PEER_SECONDS = 120
 PEER_SECONDS_FOR_CUT_SETS = 30
 PEER_MEMORY = 4 * 2**30
@@ -78,7 +81,7 @@ def our_count(path):
 
 def build(path, options):
     """The nodes of the diagrams, and the probability."""
-    result = iotbdd.analyze(iotbdd.load(path), **options)
+    result = iotbdd.analyze(iotbdd.load(path), **options, limits=iotbdd.Limits(seconds=10 * ORDER_SECONDS))
     return result.diagram["nodes"], float(result.unreliability[0])
 
 
@@ -100,7 +103,6 @@ def saved(tree, folder, name):
 def files(quick, trees_folder, tmp_path_factory):
     """Open-PSA files: the folder's static trees, or generated ones."""
     scratch = tmp_path_factory.mktemp("trees")
-    our_count(saved(random_tree(6), scratch, "first"))  # loads the modules, so that no timed run pays for them
     if trees_folder is None:
         return [saved(random_tree(size), scratch, f"plant-{size}") for size in ([6] if quick else [14, 18, 22, 26, 28])]
     found = []
@@ -203,7 +205,7 @@ def test_counting_cut_sets(benchmark, files, variant, start_up, trees_folder, tm
 
 
 def test_depth_first_order_against_reordering(benchmark, quick, tmp_path, publish):
-    """One whole diagram, built in three ways, beside the default, which splits the tree into modules."""
+    """One whole diagram, built in three ways (dd's time has its import), beside the default, which splits the tree into modules."""
     paths = [saved(random_tree(size), tmp_path, f"plant-{size}") for size in ([6] if quick else [10, 18, 22, 26])]
     ways = {
         "dfs, by dd": {"builder": "dd", "order": "dfs", "reorder": "off"},
@@ -211,7 +213,6 @@ def test_depth_first_order_against_reordering(benchmark, quick, tmp_path, publis
         "reordering": {"builder": "cudd", "order": "dfs", "reorder": "on"},
         "auto": {},
     }
-    build(saved(random_tree(6), tmp_path, "first"), ways["dfs, by dd"])  # loads dd
 
     def measure():
         return [[isolated(build, path, way, seconds=ORDER_SECONDS) for way in ways.values()] for path in paths]

@@ -51,6 +51,20 @@ def test_each_setting_of_a_system_runs_and_agrees_with_the_sweep(builder, method
         assert method == "ftr" or result.diagram["order"] == asked["order"]
 
 
+@pytest.mark.parametrize("reorder", ["on", "off"])
+@pytest.mark.parametrize("builder", BUILDERS)
+def test_each_builder_joins_nested_modules(builder, reorder):
+    if (builder, reorder) == ("streaming", "on"):
+        pytest.skip("it cannot reorder")
+    gates, events, chance = {}, {"g0": {"probability": 0.3}}, 0.3
+    for n in range(1, 9):
+        gates[f"g{n}"] = Gate("atleast", [f"a{n}", f"b{n}", f"g{n - 1}"], 2)
+        events |= {f"a{n}": {"probability": 0.1}, f"b{n}": {"probability": 0.6}}
+        chance = 0.06 + 0.58 * chance
+    result = iotbdd.analyze(iotbdd.FaultTree(gates, events), builder=builder, reorder=reorder)
+    assert result.unreliability[0] == pytest.approx(chance, rel=1e-13, abs=0)
+
+
 def test_the_dd_builder_goes_through_dd():
     iotbdd.analyze(brute.random_tree(1, 7, 10), builder="dd")
     assert ("dd.cudd" if has_cudd() else "dd.autoref") in sys.modules

@@ -174,24 +174,28 @@ cdef class RecursiveBuilder:
         return True
 
     def export(self):
-        """Each edge that an output reaches becomes a node of its own, so that none is complemented."""
+        """Each edge that an output reaches becomes a node of its own, so that none is complemented.
+
+        The outputs are numbered one after another, depth first, since a later module reads an earlier one's value.
+        """
         roots = [self.edges[literal >> 1] ^ (literal & 1) for literal in self.program.outputs]
-        cdef int32_t[::1] number = np.zeros(2 * self.nodes.size, np.int32)  # at first, 1 for an edge that is reached
-        cdef int32_t edge, level, count = 2
-        for edge in roots:
-            number[edge] = 1
-        for edge in range(number.shape[0] - 1, TRUE, -1):
-            if number[edge]:
-                level, count = self.level_of(edge), count + 1
-                number[self.child(edge, level, False)] = number[self.child(edge, level, True)] = 1
-        arrays = np.empty((3, count), np.int32)
+        cdef int32_t[::1] number = np.full(2 * self.nodes.size, -1, np.int32), path = np.empty(self.levels + 1, np.int32)
+        cdef int32_t edge, level, low, high, depth, count = 2
+        arrays = np.empty((3, 2 * self.nodes.size), np.int32)
         arrays[:, :2] = [[self.levels] * 2, [FALSE, TRUE], [FALSE, TRUE]]
         cdef int32_t[:, ::1] out = arrays
-        number[FALSE], number[TRUE], count = FALSE, TRUE, 2
-        for edge in range(2, number.shape[0]):
-            if number[edge]:
-                out[0, count] = level = self.level_of(edge)
-                out[1, count] = number[self.child(edge, level, False)]
-                out[2, count] = number[self.child(edge, level, True)]
-                number[edge], count = count, count + 1
-        return arrays[0], arrays[1], arrays[2], [number[edge] for edge in roots], list(self.program.order)
+        number[FALSE], number[TRUE] = FALSE, TRUE
+        for edge in roots:
+            path[0], depth = edge, number[edge] < 0
+            while depth:
+                edge = path[depth - 1]
+                level = self.level_of(edge)
+                low, high = self.child(edge, level, False), self.child(edge, level, True)
+                if number[low] < 0 or number[high] < 0:
+                    path[depth] = low if number[low] < 0 else high
+                    depth += 1
+                else:
+                    out[0, count], out[1, count], out[2, count] = level, number[low], number[high]
+                    number[edge], count, depth = count, count + 1, depth - 1
+        var, lows, highs = arrays[:, :count].copy()
+        return var, lows, highs, [number[edge] for edge in roots], list(self.program.order)

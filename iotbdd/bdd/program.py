@@ -10,6 +10,7 @@ from iotbdd.core.arrays import Ints
 WORK_PER_SECOND = 3e7  # see Builder.work
 
 # The arrays var, low and high, the node of each output, and the order in which the variables ended.
+# The nodes of each output come before those of the next.
 Exported = tuple[Ints, Ints, Ints, list[int], list[int]]
 
 

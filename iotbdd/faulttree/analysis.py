@@ -313,7 +313,7 @@ def analyze_tree(
         with Attempt(budget, has_fallback=can_bound) as attempt:
             diagram, built = _compiled(tree, circuit, options, limits, attempt.budget, compact)
     except LimitError as error:
-        if can_bound:
+        if request.is_plain:
             raise
         raise LimitError(f"{error.message} Or ask for the unreliability alone, which can be bounded.") from None
     if attempt.refusal:
