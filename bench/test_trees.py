@@ -205,7 +205,7 @@ def test_counting_cut_sets(benchmark, files, variant, start_up, trees_folder, tm
 
 
 def test_depth_first_order_against_reordering(benchmark, quick, tmp_path, publish):
-    """One whole diagram, built in three ways (dd's time has its import), beside the default, which splits the tree into modules."""
+    """One whole diagram, built in three ways (dd's time has its import), beside the default, by modules."""
     paths = [saved(random_tree(size), tmp_path, f"plant-{size}") for size in ([6] if quick else [10, 18, 22, 26])]
     ways = {
         "dfs, by dd": {"builder": "dd", "order": "dfs", "reorder": "off"},

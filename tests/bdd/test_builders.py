@@ -17,7 +17,7 @@ from iotbdd.bdd.through_dd import DdBuilder
 from iotbdd.faulttree.modules import whole
 from tests.faulttree import brute
 
-needs_cudd = pytest.mark.skipif(not backend.cudd_path(), reason="dd has no CUDD")
+needs_cudd = pytest.mark.skipif(not backend.has_cudd(), reason="dd has no CUDD")
 KINDS = [
     pytest.param("cudd", marks=needs_cudd),
     pytest.param("dd.cudd", marks=needs_cudd),
