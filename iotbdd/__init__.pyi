@@ -1,5 +1,6 @@
 from . import families as families
 from .api import analyze as analyze
+from .api import availability as availability
 from .api import compile as compile
 from .bdd.cutsets import CutSet as CutSet
 from .bdd.cutsets import CutSets as CutSets
@@ -7,14 +8,19 @@ from .bdd.diagram import Diagram as Diagram
 from .competing.advice.adviser import advise as advise
 from .competing.advice.results import Advice as Advice
 from .competing.analysis import CompiledSystem as CompiledSystem
+from .competing.devices.results import Devices as Devices
+from .competing.devices.results import Part as Part
 from .competing.jamming import with_jamming as with_jamming
+from .competing.parts import CommonCause as CommonCause
+from .competing.parts import Device as Device
+from .competing.parts import Spread as Spread
+from .competing.parts import Via as Via
+from .competing.repair.results import SystemAvailability as SystemAvailability
+from .competing.repair.results import Target as Target
 from .competing.results import States as States
 from .competing.results import SystemAnalysis as SystemAnalysis
 from .competing.sequence import sequence_probability as sequence_probability
 from .competing.structure import fault_tree as fault_tree
-from .competing.system import CommonCause as CommonCause
-from .competing.system import Device as Device
-from .competing.system import Spread as Spread
 from .competing.system import System as System
 from .core.errors import InputError as InputError
 from .core.errors import IotbddError as IotbddError
@@ -23,6 +29,7 @@ from .core.errors import LimitError as LimitError
 from .core.importance import Importance as Importance
 from .core.laws import Erlang as Erlang
 from .core.laws import Exponential as Exponential
+from .core.laws import Fixed as Fixed
 from .core.laws import Law as Law
 from .core.laws import Lognormal as Lognormal
 from .core.laws import Probability as Probability
@@ -59,7 +66,6 @@ from .network.load import load_bounds as load_bounds
 from .network.model import LoadSharing as LoadSharing
 from .network.model import Network as Network
 from .network.periodic import PeriodicLoad as PeriodicLoad
-from .network.repair.analysis import availability as availability
 from .network.repair.results import Availability as Availability
 from .network.survivability.analysis import survivability as survivability
 from .network.survivability.results import Survivability as Survivability
@@ -67,7 +73,8 @@ from .report.files import write_csv as write_csv
 from .report.page import write_report as write_report
 from .report.plots import draw as draw
 from .report.plots import plot as plot
-from .studies import Study as Study
 from .studies import study as study
+from .study_results import DowntimeStudy as DowntimeStudy
+from .study_results import Study as Study
 
 __version__: str

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, Unpack, overload
 
 from iotbdd.core.errors import InputError, quoted, suggestion
@@ -11,10 +11,23 @@ from iotbdd.core.limits import Limits
 from iotbdd.core.options import shown
 from iotbdd.core.quantities import Times
 from iotbdd.faulttree.tree import FaultTree
-from iotbdd.keywords import Building, ForAutomaton, ForDynamicTree, ForNetwork, ForSystem, ForTree, Joining
+from iotbdd.keywords import (
+    Building,
+    ForAutomaton,
+    ForDowntime,
+    ForDynamicTree,
+    ForNetwork,
+    ForRepairedNetwork,
+    ForSystem,
+    ForTree,
+    Joining,
+)
 
 if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
     from iotbdd.competing.analysis import CompiledSystem
+    from iotbdd.competing.repair.results import SystemAvailability
     from iotbdd.competing.results import SystemAnalysis
     from iotbdd.competing.system import System
     from iotbdd.core.unreliability import Analysis
@@ -26,6 +39,7 @@ if TYPE_CHECKING:
     from iotbdd.network.connectivity.compiled import CompiledNetwork
     from iotbdd.network.connectivity.results import Connectivity
     from iotbdd.network.model import Network
+    from iotbdd.network.repair.results import Availability
 
 
 class _Dag(Protocol):
@@ -119,7 +133,8 @@ def analyze(model: _Dag, times: Times | None = None, **options: Unpack[ForTree])
 def analyze(model: Any, times: Times | None = None, **options: Any) -> Any:
     """How likely a model is to have failed, at each time.
 
-    An option that does not apply to the kind of model is an error.
+    For a system with repair, that is the chance of a first outage. An option that does not apply to the kind of
+    model is an error.
 
     Parameters
     ----------
@@ -145,6 +160,8 @@ def analyze(model: Any, times: Times | None = None, **options: Any) -> Any:
         For a system or a network, the relative error to aim at: 1e-9 by default, or 0.002 if it is sampled.
     states : bool
         List the states of a system's gateways, at the last time.
+    devices : bool
+        List every device of a system with its own unreliability, at the last time.
     builder : str
         What builds the diagrams of a system or a static tree: "dd" is dd.cudd's own Python interface, "cudd" its C
         symbols, "streaming" our kernel, and "auto" whichever is quickest.
@@ -243,3 +260,89 @@ def compile(model: Any, *, method: str = "auto", limits: Limits | None = None, *
     if entries is None or entries[1] is None:
         raise InputError(f"only a System, a FaultTree or a Network can be compiled, not a {type(model).__name__}.")
     return entries[1](model, method=method, limits=limits, **options)
+
+
+@overload
+def availability(network: System, time: Times | None = None, **options: Unpack[ForDowntime]) -> SystemAvailability: ...
+@overload
+def availability(
+    network: Network, time: float | str | None = None, **options: Unpack[ForRepairedNetwork]
+) -> Availability: ...
+def availability(
+    network: Any,
+    time: Any = None,
+    *,
+    terminals: Iterable[object] | None = None,
+    max_hops: int | None = None,
+    bins: int = 100,
+    histories: int | None = None,
+    seed: int | None = None,
+    executor: Executor | None = None,
+    limits: Limits | None = None,
+    **options: Any,
+) -> Any:
+    """How much of the time a system or a network is down, when its parts are repaired.
+
+    Everything starts as new, and is as new after each repair. A part with no repair law stays down.
+
+    Parameters
+    ----------
+    network
+        A `System`, or a `Network`, which is simulated with its load sharing.
+    time
+        For a system, one time or several; the default is the long run. For a network, how long each history runs; the
+        default is one year.
+    terminals, max_hops
+        For a network: the nodes to pair up, all by default, and the most links by which two may be joined.
+    bins
+        For a network: how many equal parts the time is cut into.
+    histories
+        For a network. It is rounded up to a multiple of 50. The default is a million, or fewer where each is long.
+    seed, executor, limits
+        As for `analyze`.
+    **options
+        For a system, any of the following.
+    times
+        Another name for `time`.
+    mttr : time or mapping
+        The mean time to repair of every part that has no repair; or a time for each part that is named, in place of
+        its own, where the name ``""`` stands for all others that have none.
+    method : str
+        As for `analyze`. "auto" is exact if it can be, then gives bounds, and else samples histories, as "simulate"
+        does.
+    importance : bool
+        Rank the events by the downtime that they cause, at the last time.
+    target : float or str
+        An availability such as ``"99.9%"``. The result then has the chance that one year falls short of it.
+    tolerance : float
+        The relative error to aim at.
+
+    Returns
+    -------
+    SystemAvailability or Availability
+        The second is for a network.
+
+    Examples
+    --------
+    >>> from iotbdd import families
+    >>> availability(families.homes(1), mttr="3d").downtime.round(1)
+    array([104.4])
+    """
+    from iotbdd.competing.system import System
+
+    options |= {"seed": seed, "executor": executor, "limits": limits}
+    joining = {"terminals": terminals, "max_hops": max_hops, "histories": histories, "bins": bins}
+    if isinstance(network, System):
+        from iotbdd.competing.repair.analysis import system_availability
+
+        if time is not None and options.get("times") is not None:
+            raise InputError("time and times are one option. Give only one of them.")
+        times = options.pop("times", None)
+        given = {name: value for name, value in joining.items() if value is not None and (name, value) != ("bins", 100)}
+        return _Entry(system_availability, ForDowntime)(network, times if time is None else time, **options, **given)
+    from iotbdd.network.model import Network
+    from iotbdd.network.repair.analysis import network_availability
+
+    if not isinstance(network, Network):
+        raise InputError(f"expected a System or a Network, but found {quoted(network)}. Use iotbdd.load.")
+    return _Entry(network_availability, ForRepairedNetwork, ("method",))(network, time, **options, **joining)

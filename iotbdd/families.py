@@ -9,7 +9,8 @@ import math
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from iotbdd.competing.system import Device, System
+from iotbdd.competing.parts import Device
+from iotbdd.competing.system import System
 from iotbdd.core import quantities
 from iotbdd.core.errors import InputError
 from iotbdd.core.laws import Exponential, LawLike, as_law

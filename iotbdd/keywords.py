@@ -1,4 +1,4 @@
-"""The keywords that `analyze` and `compile` take for each kind of model. `iotbdd.analyze` tells what they mean."""
+"""The keywords that `analyze`, `compile` and `availability` take for each kind of model. They tell what they mean."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from concurrent.futures import Executor
 
     from iotbdd.core.limits import Limits
+    from iotbdd.core.quantities import Times
 
 
 class Common(TypedDict, total=False):
@@ -35,6 +36,7 @@ class _Static(Building, total=False):
 
 class ForSystem(_Static, total=False):
     states: bool
+    devices: bool
     tolerance: float | str | None
 
 
@@ -65,3 +67,18 @@ class ForAutomaton(Common, total=False):
     masks: bool
     steady_state: bool
     max_states: int | None
+
+
+class ForDowntime(Common, total=False):
+    """Of `availability`, for a system."""
+
+    times: Times | None
+    mttr: float | str | Mapping[str, float | str] | None
+    importance: bool
+    target: float | str | None
+    tolerance: float | str | None
+
+
+class ForRepairedNetwork(Joining, total=False):
+    bins: int
+    histories: int | None

@@ -6,7 +6,6 @@ import itertools
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass, replace
 from functools import partial
 from numbers import Real
 from typing import Any
@@ -14,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from iotbdd import api
+from iotbdd.competing.parts import REPAIR
 from iotbdd.competing.system import System
 from iotbdd.core.arrays import Floats
 from iotbdd.core.errors import InputError, LimitError, quoted
@@ -21,92 +21,34 @@ from iotbdd.core.laws import Exponential, Law, LawLike, as_law
 from iotbdd.core.limits import Budget, Limits
 from iotbdd.core.names import known_name
 from iotbdd.core.progress import progress
-from iotbdd.core.quantities import Times, as_times
-from iotbdd.core.results import Curve, Result, Table, band
+from iotbdd.core.quantities import Times, as_times, positive
 from iotbdd.faulttree.tree import FaultTree
 from iotbdd.sampling.batches import map_in_order
+from iotbdd.study_results import DowntimeStudy, Events, Study
 
 _MOST_POINTS = 1_000_000
 _TASKS = 64  # enough to keep a cluster busy
-_MOST_CURVES = 8  # that a reader can tell apart
-
-Events = str | tuple[str, ...]
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
-class Study(Result):
-    """The unreliability over a grid.
-
-    Attributes
-    ----------
-    axes
-        The events that each axis sets, with its values as they were given.
-    unreliability, error
-        Arrays with one dimension for each axis, and a last one for `times`.
-    exact
-        Whether every point is.
-    """
-
-    axes: dict[Events, tuple[Any, ...]]
-    times: Floats
-    unreliability: Floats
-    error: Floats
-    exact: bool
-    time_unit: str = "h"
-
-    def summary(self) -> str:
-        span = f"from {self.unreliability.min():.6g} to {self.unreliability.max():.6g}"
-        kind = "All are exact." if self.exact else "Some are estimates."
-        return f"Over {self.unreliability.size:,} points the unreliability ranges {span}. {kind}"
-
-    def _labelled(self) -> list[tuple[str, list[Any]]]:
-        return [
-            (key if isinstance(key, str) else ", ".join(key), [v if isinstance(v, Real) else repr(v) for v in values])
-            for key, values in self.axes.items()
-        ]
-
-    def _tables(self) -> list[Table]:
-        axes = [*self._labelled(), (f"time ({self.time_unit})", self.times.tolist())]
-        points = itertools.product(*(values for _, values in axes))
-        values = zip(points, self.unreliability.ravel().tolist(), self.error.ravel().tolist(), strict=True)
-        columns = (*(label for label, _ in axes), "unreliability", "error")
-        return [Table("unreliability", "Unreliability", columns, [(*point, *rest) for point, *rest in values])]
-
-    def _curves(self) -> list[Curve]:
-        """Over time for each point or, with one time, along the first axis. Of many, some evenly spread."""
-        axes, along, shape = self._labelled(), Curve("", self.times, self.times), self.unreliability.shape
-        values, errors = (array.reshape(-1, shape[-1]) for array in (self.unreliability, self.error))
-        if len(self.times) == 1 and axes:
-            name, marks = axes.pop(0)
-            values, errors = (array.reshape(len(marks), -1).T for array in (values, errors))
-            if all(isinstance(mark, Real) for mark in marks):
-                along = replace(along, times=np.array(marks, dtype=float), axis=f"rate of {name} (1/{self.time_unit})")
-            else:
-                along = replace(
-                    along, times=np.arange(len(marks), dtype=float), axis=name, ticks=tuple(map(str, marks))
-                )
-        curves = []
-        for row in np.unique(np.linspace(0, len(values) - 1, _MOST_CURVES).astype(int)).tolist():
-            places = np.unravel_index(row, [len(marks) for _, marks in axes]) if axes else ()
-            point = "; ".join(f"{name}: {marks[at]}" for (name, marks), at in zip(axes, places, strict=True))
-            spread = None if self.exact else band(values[row], errors[row])
-            curves.append(replace(along, label=point or "unreliability", values=values[row], band=spread))
-        return curves
-
-    @property
-    def _legend(self) -> str:
-        shape = self.unreliability.shape
-        count = math.prod(shape[1:] if shape[-1] == 1 else shape[:-1])
-        return f"{_MOST_CURVES} of {count:,} curves" if count > _MOST_CURVES else ""
-
-    def _json(self) -> dict[str, Any]:
-        keys = ("exact", "time_unit", "times", "unreliability", "error")
-        return {"axes": dict(self._labelled())} | {key: getattr(self, key) for key in keys}
 
 
 def _points(compiled: Any, times: Floats, options: dict[str, Any], points: Sequence[dict[str, Law]]) -> list[Any]:
     results = [compiled.analyze(times, laws=laws, **options) for laws in points]
-    return [(result.unreliability, result.error, result.exact, result.notes) for result in results]
+    return [(result.exact, result.notes, result.unreliability, result.error) for result in results]
+
+
+def _downtimes(
+    system: System, times: Times | None, method: str, options: dict[str, Any], points: Sequence[dict[str, Law]]
+) -> list[Any]:
+    from iotbdd.competing.repair.analysis import system_availability
+
+    found = [system_availability(system.with_laws(laws), times, method=method, **options) for laws in points]
+    return [(each.exact, each.notes, *(getattr(each, key) for key in DowntimeStudy._KEYS)) for each in found]
+
+
+def _law(value: float | LawLike, event: str, model: System | FaultTree) -> Law:
+    if not isinstance(value, Real):
+        return as_law(value, model.time_unit)
+    is_repair = event.endswith(REPAIR) and event not in model.events
+    return Exponential(1 / positive(value, "a mean time to repair") if is_repair else float(value))
 
 
 def study(
@@ -118,7 +60,7 @@ def study(
     seed: int | None = None,
     executor: Executor | None = None,
     limits: Limits | None = None,
-) -> Study:
+) -> Any:
     """Analyse a system or a fault tree for every combination of some events' laws.
 
     Parameters
@@ -127,6 +69,7 @@ def study(
         A `System` or a `FaultTree`.
     grid
         For each axis, an event or a tuple of events, and the laws that they take in turn. A number is a rate.
+        A name such as ``G1.repair`` sets that event's repair, and a number is then its mean time.
     times, method, seed
         As for `analyze`.
     executor
@@ -136,7 +79,8 @@ def study(
 
     Returns
     -------
-    Study
+    Study or DowntimeStudy
+        The second is for a system with repair, and is by default of the long run.
 
     Examples
     --------
@@ -147,9 +91,8 @@ def study(
     """
     if not isinstance(model, System | FaultTree):
         raise InputError(f"a study takes a System or a FaultTree, not a {type(model).__name__}.")
-    compiled = api.compile(model, method=method, limits=limits)
     axes = {key: tuple(v.tolist() if isinstance(v, np.ndarray) else v) for key, v in grid.items()}
-    known, seen = model.events, set()
+    known, seen = model._law_names() if isinstance(model, System) else model.events, set()
     members = [
         [known_name(known, event, "event") for event in ((key,) if isinstance(key, str) else key)] for key in axes
     ]
@@ -163,30 +106,32 @@ def study(
     if math.prod(shape) > _MOST_POINTS:
         raise LimitError(f"the grid is over the limit of {_MOST_POINTS:,} points. Use fewer values.")
     laws = [
-        [Exponential(float(v)) if isinstance(v, Real) else as_law(v, model.time_unit) for v in values]
-        for values in axes.values()
+        [_law(value, events[0], model) for value in values]
+        for events, values in zip(members, axes.values(), strict=True)
     ]
     points = (
         {e: law for events, law in zip(members, point, strict=True) for e in events}
         for point in itertools.product(*laws)
     )
     size, at = math.ceil(math.prod(shape) / _TASKS), as_times(times, model.time_unit)
+    options = {"seed": seed, "limits": limits}
+    if isinstance(model, System) and (model._repairs() or not seen <= model.events.keys()):
+        kind: type[Study | DowntimeStudy] = DowntimeStudy
+        at = np.array([math.inf]) if times is None else at
+        work = partial(_downtimes, model, None if times is None else at, method, options)
+    else:
+        kind, work = Study, partial(_points, api.compile(model, method=method, limits=limits), at, options)
     tasks = iter(lambda: list(itertools.islice(points, size)), [])
     rows: list[Any] = []
     seconds = Budget(limits).seconds * math.prod(shape)  # the time limit is for each point
     budget = Budget(Limits(seconds)) if seconds < math.inf else None
     with progress("Study", math.prod(shape)) as advance:
-        work = partial(_points, compiled, at, {"seed": seed, "limits": limits})
         for done in map_in_order(work, tasks, executor, budget):
             rows += done
             advance(len(done))
-    values, errors, exact, notes = zip(*rows, strict=True)
-    return Study(
-        axes=axes,
-        times=at,
-        unreliability=np.reshape(values, (*shape, len(at))),
-        error=np.reshape(errors, (*shape, len(at))),
-        exact=all(exact),
-        time_unit=model.time_unit,
-        notes=tuple(dict.fromkeys(itertools.chain(*notes))),
-    )
+    exact, notes, *columns = zip(*rows, strict=True)
+    arrays: dict[str, Any] = {
+        key: np.reshape(each, (*shape, len(at))) for key, each in zip(kind._KEYS, columns, strict=True)
+    }
+    said = tuple(dict.fromkeys(itertools.chain(*notes)))
+    return kind(axes=axes, times=at, exact=all(exact), time_unit=model.time_unit, notes=said, **arrays)

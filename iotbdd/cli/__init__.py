@@ -22,6 +22,7 @@ BEYOND_LIMIT = 3
 # name: (module, help). Only the module that is asked for is imported, which keeps --help quick.
 COMMANDS = {
     "analyze": ("analyze", "how likely a system or a fault tree is to fail, and why"),
+    "availability": ("availability", "the hours a year that a system with repair is down, and each of its devices"),
     "advise": ("advise", "single points of failure, and the changes that help a system most"),
     "import": ("importing", "turn a Zigbee map or a LoRaWAN log into a system file"),
     "network": ("network", "connectivity, survivability, load and repair of a mesh"),

@@ -21,6 +21,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     systems = parser.add_argument_group("systems")
     systems.add_argument("--method", default="auto", choices=("auto", "bdd", "bddr", "ftr", "sweep", "simulate"))
     systems.add_argument("--states", action="store_true", help="list the states of the gateways, at the last time")
+    systems.add_argument("--devices", action="store_true", help="every device's own unreliability, at the last time")
     systems.add_argument("--tolerance", metavar="R", help="the relative error to aim at (1e-9; 0.002 if sampled)")
     trees.add_options(parser)
     dynamic = parser.add_argument_group("dynamic fault trees")
@@ -52,14 +53,15 @@ def run(options: argparse.Namespace) -> None:
     output.check_outputs(options)
     times, limits = shared.times_of(options), shared.limits_of(options)
     model = load(*options.files, top=options.top, encoding=options.encoding)
-    names = ("importance", "mttf", "states", "tolerance", "max_states")
+    names = ("importance", "mttf", "states", "devices", "tolerance", "max_states")
     asked: dict[str, Any] = {name: value for name in names if (value := getattr(options, name))}
     with shared.executor_of(options) as executor, in_file(options.files[0]):
         _check_kind(model)
         common = {"method": options.method, "seed": options.seed, "executor": executor, "limits": limits}
         diagram = trees.diagram_keywords(options)
         analyse = partial(analyze, model, times, **common, **diagram, **asked, **trees.keywords(options))
-        result = output.ranked(analyse) if options.report and not options.importance else analyse()
+        ranks = options.report and not options.importance and not getattr(model, "_repairs", dict)()
+        result = output.ranked(analyse) if ranks else analyse()
         if result.method == "simulate":
             common |= {"method": "simulate", "tolerance": output.CURVE_TOLERANCE}
         else:

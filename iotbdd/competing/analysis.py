@@ -11,12 +11,14 @@ import numpy as np
 
 from iotbdd.competing.choice import LOOSE_AIM, METHODS, Engines
 from iotbdd.competing.engine import AIMED_ERROR, Outcome, Request
+from iotbdd.competing.lowering import lowered, refuse_repair
 from iotbdd.competing.results import SystemAnalysis
 from iotbdd.competing.sequence import check_orderable
 from iotbdd.competing.system import System
+from iotbdd.competing.wiring import Wiring
 from iotbdd.core.arrays import Floats
 from iotbdd.core.errors import InputError, LimitError, check_choice, quoted, warn
-from iotbdd.core.laws import LawLike
+from iotbdd.core.laws import LawLike, probabilities
 from iotbdd.core.limits import Budget, Limits
 from iotbdd.core.options import option
 from iotbdd.core.quadrature import is_blurred
@@ -49,7 +51,7 @@ class CompiledSystem:
         limits: Limits | None = None,
     ) -> None:
         self._system, self._limits = system, limits
-        self._engines = Engines(system, check_choice(method, METHODS, "method"))
+        self._engines = Engines(lowered(system), check_choice(method, METHODS, "method"))
         names = () if isinstance(order, str) else {**system.devices, **system.events}
         self._options = DiagramOptions.checked(builder, order, reorder, names)
         if method == "simulate" and replace(self._options, reorder="auto") != AUTOMATIC:
@@ -68,6 +70,7 @@ class CompiledSystem:
         importance: bool = False,
         mttf: bool = False,
         states: bool = False,
+        devices: bool = False,
         cut_sets: bool = False,
         most_likely: int | None = None,
         tolerance: float | str | None = None,
@@ -79,7 +82,7 @@ class CompiledSystem:
 
         Parameters
         ----------
-        times, importance, mttf, states, cut_sets, most_likely, tolerance, seed, executor
+        times, importance, mttf, states, devices, cut_sets, most_likely, tolerance, seed, executor
             As for `iotbdd.analyze`.
         laws
             Laws to use in place of those of the events that they name.
@@ -90,14 +93,20 @@ class CompiledSystem:
         -------
         SystemAnalysis
         """
-        system = self._system.with_laws(laws) if laws else self._system
+        given = self._system.with_laws(laws) if laws else self._system
+        system = lowered(given)
         at, asked = as_times(times, system.time_unit), self._engines.method
         if states and asked not in ("auto", "bddr", "ftr"):
             raise InputError(f"{asked} visits no states. Use {option('method', 'bddr')} for {option('states')}.")
         aim = check_tolerance(tolerance)
-        _check_races(system)
         budget = Budget(limits or self._limits)
         request = Request(budget, self._options, importance, states, aim, check_seed(seed), executor)
+        if system._repairs():
+            unfit = {"importance": importance, "states": states, "devices": devices}
+            return self._first_outage(
+                system, at, request, mttf, unfit | {"cut_sets": cut_sets or most_likely is not None}
+            )
+        _check_races(system)
         method, outcome = self._engines.evaluate(system, at, request)
         if importance and asked == "auto" and not _is_exact(method, outcome):
             method, outcome = self._with_best_headline(system, at, request, method, outcome)
@@ -114,6 +123,8 @@ class CompiledSystem:
             life = mean_life(self._engines, method, system, request)
             found |= {"mttf": life.mean, "mttf_error": life.error, "exact": found["exact"] and not life.notes}
             notes += life.notes
+        if devices:
+            found |= _devices(given, system, float(at[-1]), request)
         if cut_sets or most_likely is not None:
             found["_worst_order"] = _cut_sets(system, float(at[-1]), most_likely, budget)
             if self._engines.wiring.propagating:
@@ -134,6 +145,20 @@ class CompiledSystem:
             notes=(*notes, *system.assumptions),
             **found,
         )
+
+    def _first_outage(
+        self, system: System, times: Floats, request: Request, mttf: bool, unfit: dict[str, bool]
+    ) -> SystemAnalysis:
+        from iotbdd.competing.repair.first_outage import NOTE, first_outage
+
+        what = "the first outage, which is sampled,"
+        if self._engines.method not in ("auto", "simulate") or self._options != AUTOMATIC:
+            raise LimitError(f"with repair, {what} takes no other method and no diagram. Ask for the availability.")
+        for name in (name for name, is_asked in unfit.items() if is_asked):
+            raise InputError(f"with repair, {what} has no {option(name)}. Leave it out, or ask for the availability.")
+        fields = first_outage(system, times, request, mttf)
+        notes = (NOTE, *system.assumptions)
+        return SystemAnalysis(times=times, name=system.name, time_unit=system.time_unit, notes=notes, **fields)
 
     def _with_best_headline(
         self, system: System, times: Floats, request: Request, method: str, outcome: Outcome
@@ -162,8 +187,9 @@ class CompiledSystem:
         -------
         Diagram
         """
+        refuse_repair(self._system, "a diagram of states", "Take the repairs out to see it.")
         method = "ftr" if self._engines.method == "ftr" and failed is not None else "bddr"
-        engines = self._engines if self._engines.method == method else Engines(self._system, method)
+        engines = self._engines if self._engines.method == method else Engines(lowered(self._system), method)
         request = Request(Budget(self._limits), self._options)
         engine: Any = engines.get(method, request)
         if method == "bddr" and engine.facts["of"] == "works_if":
@@ -183,6 +209,16 @@ def _check_races(system: System) -> None:
         sharp = [event for event, law in events.items() if law in blurred]
         if escapes := [event for event in sharp if event not in system.devices and event not in system.common_causes]:
             check_orderable([quoted(event) for event in dict.fromkeys([escapes[0], *sharp])])
+
+
+def _devices(given: System, system: System, time: float, request: Request) -> dict[str, Any]:
+    from iotbdd.competing.devices.table import DeviceTable, unrepaired_devices
+
+    events = system.events
+    down = dict(zip(events, probabilities(list(events.values()), time)[0][:, 0].tolist(), strict=True))
+    table = DeviceTable(Wiring(system), down, request.budget)
+    found = unrepaired_devices(table, system, time, replace(request, diagram=AUTOMATIC, states=False))
+    return {"devices": table.devices(list(given.devices), *found, None), "parts": table.parts(given.devices)}
 
 
 def _cut_sets(system: System, time: float, most_likely: int | None, budget: Budget) -> TreeAnalysis:
@@ -206,8 +242,10 @@ def analyze_system(system: System, times: Times | None = None, **options: Any) -
 
 def compile_system(system: System, **options: Any) -> CompiledSystem:
     """See `iotbdd.compile`. Only the structure is known yet, so a method is built but not judged at any time."""
-    compiled = CompiledSystem(system, **options)
+    compiled, system = CompiledSystem(system, **options), lowered(system)
     engines, request = compiled._engines, Request(Budget(compiled._limits), compiled._options)
+    if system._repairs():  # histories need no diagram
+        return compiled
     if engines.method == "auto":
         engines.candidates(system, as_times(None, system.time_unit), request)
     else:

@@ -79,7 +79,8 @@ class Engines:
             return Simulation(self.wiring)
         from iotbdd.competing.static import Static
 
-        return Static(self.wiring, request, None if self.method == "bdd" else effort.TRIAL * WORK_PER_SECOND)
+        trial = effort.TRIAL * request.patience / effort.PATIENCE * WORK_PER_SECOND
+        return Static(self.wiring, request, None if self.method == "bdd" else trial)
 
     def evaluate(self, system: System, times: Floats, request: Request) -> tuple[str, Outcome]:
         """The first candidate that meets its aim, or else the one that comes closest."""
@@ -103,7 +104,9 @@ class Engines:
             self.check_fit(name, system, times, request)
             return [Candidate(name, request.tolerance)]
         candidates = self._exact_candidates(system, times, request)
-        if request.diagram.builder == "auto" and not request.diagram.sets_order:
+        if not (request.may_sample or candidates):
+            raise LimitError("no exact method fits this system.")
+        if request.may_sample and request.diagram.builder == "auto" and not request.diagram.sets_order:
             return [*candidates, Candidate("simulate", request.tolerance)]
         if not candidates:
             raise LimitError(
@@ -122,7 +125,7 @@ class Engines:
                 # On a steep race the sweep can stop short, and then BDDR still has a turn.
                 names = ["sweep", "bddr"] if name == "sweep" and is_small else [name]
                 return [Candidate(each, request.tolerance) for each in names]
-        seconds = effort.PATIENCE * math.sqrt(len(times)) * (2 if request.importance else 1)
+        seconds = request.patience * math.sqrt(len(times)) * (2 if request.importance else 1)
         patience = request.budget.part(0.5).work(seconds, SECOND)
         if names := cheapest_first(costs, patience):
             return [Candidate(name, request.tolerance) for name in names]

@@ -15,8 +15,9 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from iotbdd.competing.parts import PROPAGATED, Device
 from iotbdd.competing.sequence import silenced_integrals
-from iotbdd.competing.system import PROPAGATED, Device, System
+from iotbdd.competing.system import System
 from iotbdd.core.arrays import Floats
 from iotbdd.core.laws import NEVER, Law, cumulative_hazards, probabilities
 

@@ -12,6 +12,7 @@ from typing import Any, Protocol
 
 from iotbdd.competing.results import States
 from iotbdd.competing.system import System
+from iotbdd.core import effort
 from iotbdd.core.arrays import Floats
 from iotbdd.core.importance import Importance
 from iotbdd.core.limits import Budget
@@ -38,6 +39,8 @@ class Request:
     seed: int = DEFAULT_SEED
     executor: Executor | None = None
     counters: Counter[str] = field(default_factory=Counter)
+    patience: float = effort.PATIENCE  # seconds that auto gives an exact method
+    may_sample: bool = True  # if not, auto raises LimitError where it would sample
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from iotbdd.competing.system import Device, System
+from iotbdd.competing.system import System
 from iotbdd.core.arrays import Floats
 from iotbdd.core.errors import InputError, LimitError, quoted, warn
 from iotbdd.core.fields import Field
@@ -170,7 +170,7 @@ def jam(system: System, radio: Radio) -> System:
             )
         old = devices[name]
         spread = dataclasses.replace(old.spread, victims=[links[index] for index in np.flatnonzero(lost).tolist()])
-        devices[name] = Device(old.via, old.failure, old.propagated, spread)
+        devices[name] = old._with(spread=spread)
     if unplaced == len(jammers):
         raise InputError("no jammer's power is known at any receiver. Give positions, or received powers.")
     said = _assumptions(least, unplaced, int(np.isnan(signal).sum()))

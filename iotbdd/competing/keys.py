@@ -5,6 +5,7 @@ from iotbdd.core.keys import (
     HEAD,
     NAME,
     NOTHING,
+    POSITIVE,
     PROBABILITY,
     TEXT,
     Record,
@@ -25,6 +26,7 @@ VOTE = Record(
     rules=one_of_keys("all", "any", "at_least of") | {"dependentRequired": {"of": ["at_least"], "at_least": ["of"]}},
 )
 VICTIM_LINK = Record.of_all(device=NAME, via=NAME)
+LINK = Record({"device": NAME, "failure": LAW, "repair": LAW}, required=("device", "failure"), name="link")
 SPREAD = Record(
     {
         "victims": told(one_or_more(either(NAME, VICTIM_LINK)), "What an escape takes down, if not the whole system."),
@@ -32,18 +34,23 @@ SPREAD = Record(
         "after_local_failure": told(
             FLAG, "Whether it can still propagate once it has failed locally. It can by default."
         ),
+        "repair": told(LAW, "The time until it is cleared. The default is the device's repair."),
     }
 )
 DEVICE = Record(
     {
-        "via": told(one_or_more(NAME), "The devices that connect it. Any one is enough."),
+        "via": told(one_or_more(either(NAME, LINK)), "The devices that connect it. Any one is enough."),
         "failure": told(LAW, "Takes only this device down."),
         "propagated": told(LAW, "Takes it down, and escapes if it is connected at that moment."),
         "spread": SPREAD,
+        "repair": told(LAW, "The time from its failure until it is as new. Without it, it stays down."),
+        "depends_on": told(one_or_more(NAME), "Devices that must all be available for it to be connected."),
+        "replace_every": told(POSITIVE, "The age at which it is swapped for a new one, such as 4y."),
+        "crew": told(FLAG, "Whether its repair needs one of the crews. It does by default."),
     },
     name="device",
 )
-COMMON_CAUSE = Record.of_all(members=one_or_more(NAME), failure=LAW)
+COMMON_CAUSE = Record({"members": one_or_more(NAME), "failure": LAW, "repair": LAW}, required=("members", "failure"))
 SYSTEM = Record(
     {
         **HEAD,
@@ -51,6 +58,7 @@ SYSTEM = Record(
         "laws": told(by_name(LAW), "A home for the YAML anchors of laws that devices share."),
         "devices": by_name(either(DEVICE, NOTHING), least=1),
         "common_causes": told(by_name(COMMON_CAUSE), "Events that each take several devices down together."),
+        "crews": told({"type": "integer", "minimum": 1}, "How many repairs can be under way at once."),
         "works_if": told(either(NAME, VOTE), "What must be available for the system to work."),
     },
     required=("devices", "works_if"),

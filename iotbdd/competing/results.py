@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from iotbdd.competing.devices.results import Devices, Part, parts_json, parts_table
 from iotbdd.core.arrays import Floats
 from iotbdd.core.results import Curve, Table
 from iotbdd.core.unreliability import Analysis
@@ -81,6 +82,8 @@ class SystemAnalysis(Analysis):
         The rest: too many devices are lost, victims among them.
     states
         At the last time, if asked for.
+    devices, parts
+        At the last time, if asked for: every device, and each `Part` that others rest on.
     diagram
         What was built: its "builder", "order", "reorder" and "nodes", and whether it is "of" the "fault tree" or of
         "works_if" alone. A method that builds no diagram has none.
@@ -92,6 +95,8 @@ class SystemAnalysis(Analysis):
     escaped: Floats
     local: Floats
     states: States | None = None
+    devices: Devices | None = None
+    parts: tuple[Part, ...] = ()
     diagram: dict[str, Any] | None = None
     work: dict[str, float] = field(default_factory=dict, repr=False)
     _worst_order: TreeAnalysis | None = None
@@ -122,10 +127,15 @@ class SystemAnalysis(Analysis):
             ranked = [rows[state] for state in np.argsort(-self.states.share.round(12), kind="stable")]
             title = f"States of the gateways at {self.times[-1]:,.10g} {self.time_unit}"
             tables.append(Table("states", title, _STATE_COLUMNS, ranked))
+        if self.devices is not None:
+            when = f" at {self.times[-1]:,.10g} {self.time_unit}"
+            tables += [self.devices._table(self.time_unit, when), parts_table(self.parts, self.time_unit, None)]
         return tables if self._worst_order is None else [*tables, *self._worst_order._tables()[1:]]
 
     def _json(self) -> dict[str, Any]:
         data = super()._json()
+        if self.devices is not None:
+            data |= {"devices": self.devices, "parts": parts_json(self.parts, None)}
         if self.diagram is not None:
             data["diagram"] = self.diagram
         if self.states is not None:

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 
-from iotbdd.competing.system import PROPAGATED, System, Victim
+from iotbdd.competing.lowering import lowered, refuse_repair
+from iotbdd.competing.parts import PROPAGATED, Victim
+from iotbdd.competing.system import System
 from iotbdd.competing.wiring import Wiring
 from iotbdd.core.errors import LimitError
 from iotbdd.faulttree.circuit import Circuit
@@ -28,7 +30,7 @@ def system_circuit(wiring: Wiring, events_of: Callable[[Victim], Iterable[str]])
     circuit, devices = Circuit(), wiring.system.devices
     needed = wiring.upstream(wiring.watched)
     loops = [loop for loop in wiring.loops if loop[0] in needed]
-    unrolled = sum(len(loop) * sum(len(devices[name].via) for name in loop) for loop in loops if len(loop) > 1)
+    unrolled = sum(len(loop) * sum(len(devices[name]._above) for name in loop) for loop in loops if len(loop) > 1)
     if unrolled > _MOST_UNROLLED_LINKS:
         raise LimitError(f"a loop of {max(map(len, loops)):,} relays is too large to write as a fault tree.")
     lost: dict[str, int] = {}
@@ -36,7 +38,8 @@ def system_circuit(wiring: Wiring, events_of: Callable[[Victim], Iterable[str]])
 
     def gate_of(name: str) -> int:
         ways = [circuit.any_of([lost[g], *map(circuit.event, events_of((name, g)))]) for g in devices[name].via]
-        cut_off = circuit.all_of(ways) if ways else circuit.FALSE
+        no_way = circuit.all_of(ways) if ways else circuit.FALSE
+        cut_off = circuit.any_of([no_way, *(lost[need] for need in devices[name].depends_on)])
         names.setdefault(cut_off, f"{name} cut off")
         return circuit.any_of([*map(circuit.event, events_of(name)), cut_off])
 
@@ -82,7 +85,8 @@ def fault_tree(system: System) -> FaultTree:
     >>> sorted(fault_tree(system).events)
     ['G', 'S']
     """
-    wiring = Wiring(system)
+    refuse_repair(system, "a static fault tree", "Use availability, or take the repairs out.")
+    wiring = Wiring(system := lowered(system))
     circuit, names = system_circuit(wiring, lambda victim: local_events(wiring, victim))
     return _as_tree(circuit, names, system)
 

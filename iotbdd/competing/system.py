@@ -2,117 +2,32 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, TypedDict, Unpack
 
+from iotbdd.competing.checks import check_common_causes, check_devices, check_repair, reached, unknown_device
 from iotbdd.competing.keys import VOTE
+from iotbdd.competing.parts import (
+    PROPAGATED,
+    REPAIR,
+    CommonCause,
+    Device,
+    Via,
+    as_tuple,
+    link_event,
+)
 from iotbdd.core import quantities
-from iotbdd.core.errors import InputError, KeyPath, quoted, suggestion
+from iotbdd.core.errors import InputError, quoted
 from iotbdd.core.fields import Field
 from iotbdd.core.laws import Law, LawLike, as_law, is_in_unit
 from iotbdd.core.names import by_known_names
 from iotbdd.core.results import Displayed
-from iotbdd.core.walks import hops_from, users_of
+from iotbdd.core.walks import users_of
 
 if TYPE_CHECKING:
     import networkx as nx
-
-PROPAGATED = ".propagated"
-
-# A device's name, or the link (device, via) by which it reaches one gateway.
-Victim = str | tuple[str, str]
-
-
-def _names(given: str | Iterable[Any]) -> tuple[Any, ...]:
-    return (given,) if isinstance(given, str) or not isinstance(given, Iterable) else tuple(given)
-
-
-@dataclass(frozen=True)
-class Spread:
-    """What a propagated failure does.
-
-    Parameters
-    ----------
-    victims
-        The devices, and the links ``(device, via)``, that an escape takes down. None means the whole system.
-    contained
-        The probability that a defence stops the escape.
-    after_local_failure
-        Whether a device that has failed locally can still propagate.
-    """
-
-    victims: Sequence[Victim] | None = None
-    contained: float = 0.0
-    after_local_failure: bool = True
-
-    def __post_init__(self) -> None:
-        if self.victims is not None:
-            victims = (victim if isinstance(victim, str) else _names(victim) for victim in _names(self.victims))
-            object.__setattr__(self, "victims", tuple(dict.fromkeys(victims)))
-        object.__setattr__(self, "contained", quantities.probability(self.contained, "contained"))
-
-
-WHOLE_SYSTEM = Spread()
-
-
-@dataclass(frozen=True, init=False, slots=True)
-class Device:
-    """A sensor, a relay or a gateway.
-
-    Parameters
-    ----------
-    via
-        The devices that connect it; any one is enough. With none, it is always connected.
-    failure
-        The law of its local failure, which takes only it down.
-    propagated
-        The law of the failure that takes it down and, if it is connected at that moment, escapes.
-    spread
-        What an escape takes down. The default is the whole system.
-    """
-
-    via: tuple[str, ...]
-    failure: Law | None
-    propagated: Law | None
-    spread: Spread
-
-    def __init__(
-        self,
-        via: str | Iterable[str] = (),
-        failure: LawLike | None = None,
-        propagated: LawLike | None = None,
-        spread: Spread = WHOLE_SYSTEM,
-    ) -> None:
-        object.__setattr__(self, "via", tuple(dict.fromkeys(_names(via))))
-        object.__setattr__(self, "failure", None if failure is None else as_law(failure))
-        object.__setattr__(self, "propagated", None if propagated is None else as_law(propagated))
-        object.__setattr__(self, "spread", spread)
-
-    def _events(self, name: str) -> dict[str, Law]:
-        laws = {name: self.failure, name + PROPAGATED: self.propagated}
-        return {event: law for event, law in laws.items() if law is not None}
-
-
-@dataclass(frozen=True, init=False)
-class CommonCause:
-    """One event, such as the loss of a power supply, that takes its members down together.
-
-    Parameters
-    ----------
-    members
-        The names of the devices.
-    failure
-        The law of the time until it happens.
-    """
-
-    members: tuple[str, ...]
-    failure: Law
-
-    def __init__(self, members: Iterable[str], failure: LawLike) -> None:
-        object.__setattr__(self, "members", tuple(dict.fromkeys(_names(members))))
-        object.__setattr__(self, "failure", as_law(failure))
 
 
 @dataclass(frozen=True)
@@ -128,6 +43,7 @@ class _Settings(TypedDict, total=False):
     name: str
     time_unit: str
     assumptions: Iterable[str]
+    crews: int | None
 
 
 class _Arguments(_Settings, total=False):
@@ -153,6 +69,8 @@ class System(Displayed):
         The unit of its rates and times: "ms", "s", "min", "h", "d", "w" or "y".
     assumptions
         Sentences that every result repeats, such as where the rates came from.
+    crews
+        How many repairs can be under way at once, first come, first served. By default each starts at once.
 
     Examples
     --------
@@ -167,6 +85,7 @@ class System(Displayed):
     name: str
     time_unit: str
     assumptions: tuple[str, ...]
+    crews: int | None
     _votes: tuple[Vote, ...] = field(repr=False)  # works_if, flat: inputs come first, and the whole is last
 
     __hash__ = None  # type: ignore[assignment]
@@ -180,6 +99,7 @@ class System(Displayed):
         name: str = "",
         time_unit: str = "h",
         assumptions: Iterable[str] = (),
+        crews: int | None = None,
     ) -> None:
         self.__setstate__(
             {
@@ -187,11 +107,12 @@ class System(Displayed):
                 "common_causes": common_causes or {},
                 "name": name,
                 "time_unit": quantities.parse_time_unit(time_unit),
-                "assumptions": _names(assumptions),
+                "assumptions": as_tuple(assumptions),
+                "crews": None if crews is None else Field(crews, Field(None), "crews").whole_number(1),
             }
         )
-        _check_devices(self)
-        _check_common_causes(self)
+        check_devices(self.devices)
+        check_common_causes(self.common_causes, self.devices)
         _convert_units(self)
         self.__dict__["_votes"] = _read_votes(Field(works_if, Field(None), "works_if"), self.devices)
 
@@ -220,19 +141,21 @@ class System(Displayed):
 
     @property
     def gateways(self) -> tuple[str, ...]:
-        """The devices that others name in `via`, relays among them."""
-        named = {gateway for device in self.devices.values() for gateway in device.via}
+        """The devices that others name in `via` or in `depends_on`, relays among them."""
+        named = {gateway for device in self.devices.values() for gateway in device._above}
         return tuple(name for name in self.devices if name in named)
 
     @property
     def events(self) -> dict[str, Law]:
-        """The law of every event: ``S1``, ``S1.propagated``, and each common cause."""
+        """The law of every event: ``S1``, ``S1.propagated``, ``S1.via.G2`` for a link, and each common cause."""
         laws = {}
         for name, device in self.devices.items():
             if device.failure is not None:
                 laws[name] = device.failure
             if device.propagated is not None:
                 laws[name + PROPAGATED] = device.propagated
+            for link in device.links:
+                laws[link_event(name, link.device)] = link.failure
         return laws | {name: cause.failure for name, cause in self.common_causes.items()}
 
     def _served(self) -> dict[str, list[str]]:
@@ -241,9 +164,41 @@ class System(Displayed):
 
     def _hops(self) -> dict[str, int]:
         """The devices that have a way home, nearest first, each with its hops to one that needs no other."""
-        served = self._served()
-        roots = (name for name, device in self.devices.items() if not device.via)
-        return hops_from(roots, lambda name: served.get(name, ()))
+        return reached(self.devices)
+
+    def _repairs(self) -> dict[str, Law]:
+        """The repair of each event that has one."""
+        laws = {}
+        for name, device in self.devices.items():
+            if device.failure is not None and device.repair is not None:
+                laws[name] = device.repair
+            if device.propagated is not None and device._clearing is not None:
+                laws[name + PROPAGATED] = device._clearing
+            laws |= {link_event(name, link.device): link.repair for link in device.links if link.repair is not None}
+        return laws | {name: cause.repair for name, cause in self.common_causes.items() if cause.repair is not None}
+
+    def _with(self, **changes: Any) -> System:
+        """As `replace`, but unchecked."""
+        changed = object.__new__(System)
+        changed.__setstate__(self.__dict__ | changes)
+        return changed
+
+    def _law_names(self) -> dict[str, tuple[str, str, str]]:
+        """For each name that `with_laws` takes: its device or cause, the gateway of its link if any, and its key."""
+        places = {name: (name, "", "failure") for name in self.common_causes}
+        repairs = {name + REPAIR: (name, "", "repair") for name in self.common_causes}
+        for name, device in self.devices.items():
+            if device.failure is not None:
+                places[name] = (name, "", "failure")
+            if device.propagated is not None:
+                places[name + PROPAGATED] = (name, "", "propagated")
+                repairs[name + PROPAGATED + REPAIR] = (name, "", "spread")
+            if device.failure is not None or device.propagated is not None:
+                repairs[name + REPAIR] = (name, "", "repair")
+            for link in device.links:
+                places[event := link_event(name, link.device)] = (name, link.device, "failure")
+                repairs[event + REPAIR] = (name, link.device, "repair")
+        return places | {name: place for name, place in repairs.items() if name not in places}
 
     def replace(self, **changes: Unpack[_Arguments]) -> System:
         """A new system, with some of the constructor's arguments changed.
@@ -266,33 +221,35 @@ class System(Displayed):
         Parameters
         ----------
         laws
-            The new law of each, by its name.
+            The new law of each, by its name. A name such as ``G1.repair`` gives that event's repair.
 
         Returns
         -------
         System
         """
-        devices, causes, events = dict(self.devices), dict(self.common_causes), self.events
-        for event, given in by_known_names(events, laws, "event").items():
-            law = as_law(given, self.time_unit)
-            if event in causes:
-                causes[event] = CommonCause(causes[event].members, law)
-            elif event in devices:
-                old = devices[event]
-                devices[event] = Device(old.via, law, old.propagated, old.spread)
-            else:
-                old = devices[name := event.removesuffix(PROPAGATED)]
-                devices[name] = Device(old.via, old.failure, law, old.spread)
-        changed = object.__new__(System)
-        changed.__setstate__(self.__dict__ | {"devices": devices, "common_causes": causes})
-        return changed
+        devices, causes, places = dict(self.devices), dict(self.common_causes), self._law_names()
+        for event, given in by_known_names(places, laws, "event").items():
+            (name, gateway, key), law = places[event], as_law(given, self.time_unit)
+            change: dict[str, Any] = {key: law}
+            if key in ("repair", "spread"):
+                check_repair(law, (event,))
+            if name in causes:
+                causes[name] = replace(causes[name], **change)
+                continue
+            if gateway:
+                links = devices[name].links
+                change = {"links": tuple(replace(each, **change) if each.device == gateway else each for each in links)}
+            elif key == "spread":
+                change = {"spread": replace(devices[name].spread, repair=law)}
+            devices[name] = devices[name]._with(**change)
+        return self._with(devices=devices, common_causes=causes)
 
     @classmethod
     def from_networkx(cls, graph: nx.DiGraph, works_if: Any, **options: Unpack[_Settings]) -> System:
         """A system from a directed graph whose edges point from each device to those that connect it.
 
-        A node's attributes `failure`, `propagated` and `spread` are those of its `Device`, and its name is
-        ``str(node)``. Further options are those of `System`.
+        A node's attributes are the keywords of its `Device`, and its name is ``str(node)``. An edge's `failure` and
+        `repair` are those of its link.
 
         Parameters
         ----------
@@ -312,12 +269,17 @@ class System(Displayed):
             if str(node) in devices:
                 raise InputError(f"two nodes have the name {quoted(str(node))}. Relabel one.")
             place = Field(None, Field(None), str(node))
-            laws = {
+            laws: dict[str, Any] = {
                 key: place.checked(as_law, data[key], quantities.parse_time_unit(options.get("time_unit", "h")))
-                for key in ("failure", "propagated")
+                for key in ("failure", "propagated", "repair")
                 if data.get(key) is not None
             }
-            devices[str(node)] = Device(map(str, graph.succ[node]), spread=data.get("spread", WHOLE_SYSTEM), **laws)
+            via = [
+                str(gateway) if link.get("failure") is None else Via(str(gateway), link["failure"], link.get("repair"))
+                for _, gateway, link in graph.out_edges(node, data=True)
+            ]
+            others = {key: data[key] for key in ("spread", "depends_on", "replace_every", "crew") if key in data}
+            devices[str(node)] = Device(via, **laws, **others)
         return cls(devices, works_if, **options)
 
     def to_networkx(self) -> nx.DiGraph:
@@ -332,72 +294,40 @@ class System(Displayed):
         graph = nx.DiGraph()
         for name, device in self.devices.items():
             graph.add_node(name, failure=device.failure, propagated=device.propagated, spread=device.spread)
+            upkeep = {key: getattr(device, key) for key in ("repair", "depends_on", "replace_every")}
+            graph.nodes[name].update({key: value for key, value in upkeep.items() if value})
+            if not device.crew:
+                graph.nodes[name]["crew"] = False
         graph.add_edges_from((name, gateway) for name, device in self.devices.items() for gateway in device.via)
+        for name, device in self.devices.items():
+            for link in device.links:
+                graph.edges[name, link.device].update(failure=link.failure, repair=link.repair)
         return graph
-
-
-def _unknown_device(name: Any, devices: Mapping[str, Device], path: KeyPath) -> InputError:
-    hint = suggestion(str(name), devices)
-    return InputError(f"there is no device {quoted(name)}. {hint} Or add it to 'devices'.", path=path)
-
-
-def _check_devices(system: System) -> None:
-    devices = system.devices
-    if not devices:
-        raise InputError("a system needs at least one device. Add one.", path=("devices",))
-    for name, device in devices.items():
-        quantities.check_name(name, "a device")
-        if not isinstance(device, Device) or not isinstance(device.spread, Spread):
-            raise InputError("expected a Device, whose spread is a Spread.", path=("devices", name))
-        if device.propagated is not None and name + PROPAGATED in devices:
-            message = f"this is also the name of the propagated failure of {quoted(name)}. Rename the device."
-            raise InputError(message, path=("devices", name + PROPAGATED))
-        for index, gateway in enumerate(device.via):
-            if gateway not in devices:
-                raise _unknown_device(gateway, devices, ("devices", name, "via", index))
-            if gateway == name:
-                message = f"{quoted(name)} cannot connect through itself. Remove it from its own 'via'."
-                raise InputError(message, path=("devices", name, "via", index))
-        if device.spread is not WHOLE_SYSTEM:
-            _check_spread(device, devices, ("devices", name, "spread"))
-    connected = system._hops()
-    if stranded := [name for name in devices if name not in connected]:
-        message = "no chain of 'via' leads from it to a device without 'via', so it is never connected. Add one."
-        raise InputError(message, path=("devices", stranded[0], "via"))
-
-
-def _check_spread(device: Device, devices: Mapping[str, Device], path: KeyPath) -> None:
-    if device.propagated is None and device.spread != WHOLE_SYSTEM:
-        raise InputError("'spread' describes a propagated failure. Add 'propagated', or remove 'spread'.", path=path)
-    for index, victim in enumerate(device.spread.victims or ()):
-        place = (*path, "victims", index)
-        if not isinstance(victim, str) and len(victim) != 2:
-            raise InputError("a victim is a device's name, or a link (device, via).", path=place)
-        for name in _names(victim):
-            if name not in devices:
-                raise _unknown_device(name, devices, place)
-        if not isinstance(victim, str) and victim[1] not in devices[victim[0]].via:
-            hint = suggestion("", devices[victim[0]].via)
-            raise InputError(f"{quoted(victim[0])} has no link via {quoted(victim[1])}. {hint}", path=place)
-
-
-def _check_common_causes(system: System) -> None:
-    for name, cause in system.common_causes.items():
-        path = ("common_causes", quantities.check_name(name, "a common cause"))
-        if not isinstance(cause, CommonCause) or not cause.members:
-            raise InputError("a common cause needs a law and at least one member. Add them.", path=path)
-        if name.removesuffix(PROPAGATED) in system.devices or name in system.devices:
-            raise InputError(f"{quoted(name)} also names a device or its event. Rename the cause.", path=path)
-        for index, member in enumerate(cause.members):
-            if member not in system.devices:
-                raise _unknown_device(member, system.devices, (*path, "members", index))
 
 
 def _convert_units(system: System) -> None:
     """A Device does not know the system's unit, so a law such as {"mttf": "5y"} is converted here."""
     unit = system.time_unit
-    if foreign := {event: law for event, law in system.events.items() if not is_in_unit(law, unit)}:
-        system.__dict__.update(system.with_laws(foreign).__dict__)
+
+    def converted(part: Any, *keys: str) -> dict[str, Any]:
+        return {key: as_law(law, unit) for key in keys if not is_in_unit(law := getattr(part, key), unit)}
+
+    devices = dict(system.devices)
+    for name, device in devices.items():
+        changes = converted(device, "failure", "propagated", "repair")
+        if not is_in_unit(device.spread.repair, unit):
+            changes["spread"] = replace(device.spread, **converted(device.spread, "repair"))
+        if device.links:
+            changes["links"] = tuple(replace(link, **converted(link, "failure", "repair")) for link in device.links)
+        if device.replace_every is not None:
+            place = Field(None, Field(None, Field(None), "devices"), name)
+            changes["replace_every"] = Field(device.replace_every, place, "replace_every").duration(unit)
+        if changes:
+            devices[name] = device._with(**changes)
+    causes = {
+        name: replace(each, **converted(each, "failure", "repair")) for name, each in system.common_causes.items()
+    }
+    system.__setstate__(system.__dict__ | {"devices": devices, "common_causes": causes})
 
 
 def _open_vote(condition: Field) -> tuple[int, Iterator[Field], list[str | int]]:
@@ -426,7 +356,7 @@ def _read_votes(works_if: Field, devices: Mapping[str, Device]) -> tuple[Vote, .
             if item.is_list:
                 raise item.error("a bare list does not say how many must work. Write {all: [...]} or {any: [...]}.")
             if (name := item.text()) not in devices:
-                raise _unknown_device(name, devices, item.path)
+                raise unknown_device(name, devices, item.path)
             inputs.append(name)
         else:
             stack.pop()

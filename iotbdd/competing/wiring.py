@@ -11,6 +11,8 @@ from iotbdd.core.walks import hops_from, users_of
 
 class Wiring:
     def __init__(self, system: System) -> None:
+        if any(device.links or device.replace_every for device in system.devices.values()):
+            raise ValueError("an engine takes a lowered system")
         self.system = system
         self.gateways = dict.fromkeys(system.gateways)
         self.causes_of = users_of((name, cause.members) for name, cause in system.common_causes.items())
@@ -31,13 +33,13 @@ class Wiring:
     def loops(self) -> list[tuple[str, ...]]:
         """The gateways, grouped by the loop that they lie on, each group after those that connect it."""
         devices = self.system.devices
-        if not any(devices[name].via for name in self.gateways):
+        if not any(devices[name]._above for name in self.gateways):
             return [(name,) for name in self.gateways]
         import networkx as nx
 
         graph = nx.DiGraph()
         graph.add_nodes_from(self.gateways)
-        graph.add_edges_from((gateway, name) for name in self.gateways for gateway in devices[name].via)
+        graph.add_edges_from((gateway, name) for name in self.gateways for gateway in devices[name]._above)
         if nx.is_directed_acyclic_graph(graph):
             return [(name,) for name in nx.topological_sort(graph)]
         groups, hops = nx.condensation(graph), {name: rank for rank, name in enumerate(self.system._hops())}
@@ -52,4 +54,6 @@ class Wiring:
     def upstream(self, names: Iterable[str]) -> set[str]:
         """The gateways on any chain that connects one of the devices."""
         devices = self.system.devices
-        return set(hops_from((gateway for name in names for gateway in devices[name].via), lambda g: devices[g].via))
+        return set(
+            hops_from((gateway for name in names for gateway in devices[name]._above), lambda g: devices[g]._above)
+        )

@@ -34,6 +34,8 @@ LAW = Record(
         "weibull": _WEIBULL,
         "lognormal": _LOGNORMAL,
         "erlang": _ERLANG,
+        "mttr": told(POSITIVE, "The mean time to repair, at a constant rate, such as 3d."),
+        "fixed": told(POSITIVE, "Exactly this long."),
         "probability": told(PROBABILITY, "Failed from the start, and otherwise never."),
     },
     name="law",
@@ -327,6 +329,35 @@ class Erlang(_Smooth):
 
 
 @dataclass(frozen=True)
+class Fixed(_Smooth):
+    """The event happens at exactly this time, as a repair that always takes two days does.
+
+    Parameters
+    ----------
+    time
+        In the model's unit.
+    """
+
+    time: float
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "time", quantities.positive(self.time, "time"))
+
+    def cumulative_hazard(self, times: ArrayLike) -> Floats:
+        return np.where(_floats(times) < self.time, 0.0, np.inf)
+
+    def time_at(self, hazards: ArrayLike) -> Floats:
+        return np.where(_floats(hazards) > 0, self.time, 0.0)
+
+    @property
+    def _corners(self) -> tuple[float, ...]:
+        return (self.time,)
+
+    def _spec(self) -> dict[str, Any]:
+        return {"fixed": self.time}
+
+
+@dataclass(frozen=True)
 class Probability(_Smooth):
     """Failed from the start with this probability, and otherwise never.
 
@@ -468,7 +499,9 @@ def _law_of(kind: str, value: Field, time_unit: str) -> Law:
                 f"For the share that fails within a year, write 'afr: {value.value.strip()}'."
             )
         return law
-    if kind == "mttf":
+    if kind == "fixed":
+        return Fixed(value.duration(time_unit))
+    if kind in ("mttf", "mttr"):
         return value.checked(Exponential, 1 / value.duration(time_unit))
     if kind == "fit":
         return Exponential(value.non_negative() / 1e9 * hours)

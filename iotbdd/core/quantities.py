@@ -179,3 +179,9 @@ def parse_size(value: object) -> int:
             raise InputError(f"unknown unit in the size {quoted(value)}. Write one such as 500M or 4G.")
         value, scale = match[1], _BYTES_IN[prefix]
     return int(min(positive(value, "a size") * scale, 2.0**62))
+
+
+def span_in_words(hours: float, digits: int = 3) -> str:
+    """In hours, or in minutes or seconds if it is short."""
+    unit = "h" if hours >= 1 or not hours else "min" if hours >= HOURS_IN["min"] else "s"
+    return f"{float(f'{hours / HOURS_IN[unit]:.{digits}g}'):,.9g} {unit}"

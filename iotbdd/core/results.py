@@ -74,7 +74,7 @@ class Result(Displayed, ABC):
 
     @property
     def _legend(self) -> str | None:
-        """If the curves are cases of the unreliability, and not different quantities: the title of their legend."""
+        """If the curves are cases of one quantity: the title of their legend."""
         return None
 
     def __post_init__(self) -> None:
@@ -158,3 +158,10 @@ def earned(value: float, error: float) -> str:
     last_place = math.floor(math.log10(error))
     digits = math.floor(math.log10(abs(value))) - last_place + 1
     return f"{float(f'{value:.{min(digits, 6)}g}'):.6g}" if digits > 0 else f"{round(value, -last_place) + 0.0:.1g}"
+
+
+def worst_first(values: Floats) -> list[int]:
+    """Rounding keeps values that differ only by noise in their own order."""
+    mantissas, exponents = np.frexp(values)
+    order: list[int] = np.argsort(-np.ldexp(mantissas.round(8), exponents), kind="stable").tolist()
+    return order

@@ -12,7 +12,8 @@ from pathlib import Path
 from typing import Any
 
 from iotbdd.competing.jamming import Radio, jam
-from iotbdd.competing.system import PROPAGATED, Device, System
+from iotbdd.competing.parts import PROPAGATED, Device
+from iotbdd.competing.system import System
 from iotbdd.core import quantities
 from iotbdd.core.errors import InputError, quoted
 from iotbdd.core.fields import Field

@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from iotbdd.competing.system import PROPAGATED
+from iotbdd.competing.parts import PROPAGATED
 from iotbdd.core.errors import quoted, suggestion
 from iotbdd.core.fields import Field, fold_key
 from iotbdd.core.laws import Exponential, Law, as_law

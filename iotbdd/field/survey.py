@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from iotbdd.competing.system import PROPAGATED
+from iotbdd.competing.parts import PROPAGATED
 from iotbdd.core.names import composed
 from iotbdd.formats.text import decode
 

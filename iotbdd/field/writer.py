@@ -7,7 +7,8 @@ from collections.abc import Iterable, Iterator, Mapping
 from functools import lru_cache
 from typing import Any
 
-from iotbdd.competing.system import PROPAGATED, System
+from iotbdd.competing.parts import PROPAGATED
+from iotbdd.competing.system import System
 from iotbdd.core.keys import FORMAT_VERSION
 from iotbdd.field.rates import Rate, Rates
 from iotbdd.field.survey import ROLES, Survey

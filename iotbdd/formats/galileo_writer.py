@@ -6,7 +6,9 @@ import math
 import re
 from collections.abc import Iterable
 
-from iotbdd.competing.system import PROPAGATED, Device, System
+from iotbdd.competing.lowering import lowered, refuse_repair
+from iotbdd.competing.parts import PROPAGATED, Device
+from iotbdd.competing.system import System
 from iotbdd.core.errors import InputError, quoted, warn
 from iotbdd.core.laws import ALWAYS, NEVER, Erlang, Exponential, Law, Lognormal, Probability, Weibull
 from iotbdd.core.names import fresh
@@ -23,7 +25,8 @@ _UNSAFE = re.compile(r"[^\w.:-]")  # Storm takes an event's name as a regular ex
 def write_galileo(model: System | FaultTree | DynamicFaultTree) -> str:
     """The model's text, with times in hours. What Galileo cannot say exactly is refused."""
     if isinstance(model, System):
-        model = _SystemTree(model).tree()
+        refuse_repair(model, "a dynamic fault tree", "Save the system as .yaml or .json.")
+        model = _SystemTree(lowered(model)).tree()
     if isinstance(model, FaultTree) and model.uncertainty is not None:
         warn("Galileo has no uncertain rates, so only the point values were written.")
     dormancy, chances = (model.dormancy, model.chances) if isinstance(model, DynamicFaultTree) else ({}, {})
@@ -123,12 +126,13 @@ class _SystemTree:
         return DynamicFaultTree(gates, laws, top, name=self.system.name, time_unit=self.system.time_unit)
 
     def _connect(self, name: str, device: Device) -> list[str]:
-        """Add the gate that says the device is unavailable. Gives the one that says it is cut off, if it can be."""
+        """Add the gate that says the device is unavailable. Gives those that say it is cut off."""
         routes = [
             self._gate(f"{name}-{via}.lost", "or", [self.out[via], *self.harm.get((name, via), ())])
             for via in device.via
         ]
         cut = [self._gate(f"{name}.disconnected", "and", routes)] if routes else []
+        cut += [self.out[need] for need in device.depends_on]
         own = list(device._events(name))
         self.gates[self.out[name]] = Gate("or", (*own, *self.harm.get(name, ()), *cut))
         return cut

@@ -169,7 +169,9 @@ def _stretched(element: Any, factor: float) -> Any:
     def converted(law: Any) -> Law:
         if hasattr(law, "rate"):
             return replace(law, rate=law.rate / factor)
-        return replace(law, **{key: getattr(law, key) * factor for key in ("scale", "median") if hasattr(law, key)})
+        return replace(
+            law, **{key: getattr(law, key) * factor for key in ("scale", "median", "time") if hasattr(law, key)}
+        )
 
     if factor == 1:
         return element

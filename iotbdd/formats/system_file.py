@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from typing import Any
 
-from iotbdd.competing.keys import COMMON_CAUSE, DEVICE, SPREAD, SYSTEM, VICTIM_LINK
-from iotbdd.competing.system import WHOLE_SYSTEM, CommonCause, Device, Spread, System, Victim
+from iotbdd.competing.keys import COMMON_CAUSE, DEVICE, LINK, SPREAD, SYSTEM, VICTIM_LINK
+from iotbdd.competing.parts import WHOLE_SYSTEM, CommonCause, Device, Spread, Via, Victim
+from iotbdd.competing.system import System
 from iotbdd.core.fields import Field
 from iotbdd.core.keys import FORMAT_VERSION
 from iotbdd.core.laws import Law, read_law
@@ -30,6 +31,7 @@ def read_system(document: Document) -> System:
             name=top["name"].text() if "name" in top else "",
             time_unit=unit,
             assumptions=_texts(top.get("assumptions")),
+            crews=top["crews"].whole_number(1) if "crews" in top else None,
         )
     warn_of_lookalikes([*system.devices, *system.common_causes], document.source)
     return system
@@ -60,11 +62,26 @@ def _texts(listed: Field | None) -> list[str]:
 
 def _device(entry: Field, laws: _Laws) -> Device:
     given = entry.record(DEVICE)
-    spread = _spread(given["spread"]) if "spread" in given else WHOLE_SYSTEM
-    return Device(_texts(given.get("via")), laws.read(given.get("failure")), laws.read(given.get("propagated")), spread)
+    return Device(
+        [_way(item, laws) for item in given["via"].elements()] if "via" in given else (),
+        laws.read(given.get("failure")),
+        laws.read(given.get("propagated")),
+        _spread(given["spread"], laws) if "spread" in given else WHOLE_SYSTEM,
+        repair=laws.read(given.get("repair")),
+        depends_on=_texts(given.get("depends_on")),
+        replace_every=given["replace_every"].duration(laws.time_unit) if "replace_every" in given else None,
+        crew=given["crew"].flag() if "crew" in given else True,
+    )
 
 
-def _spread(entry: Field) -> Spread:
+def _way(item: Field, laws: _Laws) -> str | Via:
+    if isinstance(item.value, str) or not item.is_mapping:
+        return item.text()
+    link = item.record(LINK)
+    return Via(link["device"].text(), laws.read(link["failure"]), laws.read(link.get("repair")))
+
+
+def _spread(entry: Field, laws: _Laws) -> Spread:
     given = entry.record(SPREAD)
     if "victims" in given and given["victims"].value in (None, ""):
         raise given["victims"].error("nothing is listed. Write [] for no victims, or remove the key for all.")
@@ -72,6 +89,7 @@ def _spread(entry: Field) -> Spread:
         [_victim(item) for item in given["victims"].elements()] if "victims" in given else None,
         given["contained"].probability() if "contained" in given else 0.0,
         given["after_local_failure"].flag() if "after_local_failure" in given else True,
+        laws.read(given.get("repair")),
     )
 
 
@@ -84,20 +102,28 @@ def _victim(item: Field) -> Victim:
 
 def _common_cause(entry: Field, laws: _Laws) -> CommonCause:
     given = entry.record(COMMON_CAUSE)
-    return CommonCause(_texts(given["members"]), laws.read(given["failure"]))
+    return CommonCause(_texts(given["members"]), laws.read(given["failure"]), laws.read(given.get("repair")))
 
 
 def system_data(system: System) -> dict[str, Any]:
     """The system as the mappings and lists of its file."""
-    optional = {"name": system.name, "time_unit": system.time_unit, "assumptions": list(system.assumptions)}
+    optional: dict[str, Any] = {
+        "name": system.name,
+        "time_unit": system.time_unit,
+        "assumptions": list(system.assumptions),
+    }
+    optional |= {"crews": system.crews}
     data: dict[str, Any] = {"version": FORMAT_VERSION} | {key: value for key, value in optional.items() if value}
     data["devices"] = {name: _device_data(device) for name, device in system.devices.items()}
     if system.common_causes:
         data["common_causes"] = {
-            name: {"members": list(cause.members), "failure": cause.failure._spec()}
-            for name, cause in system.common_causes.items()
+            name: {"members": list(cause.members), **_laws_data(cause)} for name, cause in system.common_causes.items()
         }
     return data | {"works_if": system.works_if}
+
+
+def _laws_data(part: CommonCause | Via) -> dict[str, Any]:
+    return {"failure": part.failure._spec()} | ({"repair": part.repair._spec()} if part.repair else {})
 
 
 def _device_data(device: Device) -> dict[str, Any]:
@@ -111,13 +137,19 @@ def _device_data(device: Device) -> dict[str, Any]:
         spread["contained"] = device.spread.contained
     if not device.spread.after_local_failure:
         spread["after_local_failure"] = False
+    if device.spread.repair:
+        spread["repair"] = device.spread.repair._spec()
+    links = {link.device: {"device": link.device, **_laws_data(link)} for link in device.links}
     data = {
-        "via": list(device.via),
+        "via": [links.get(gateway, gateway) for gateway in device.via],
+        "depends_on": list(device.depends_on),
         "failure": device.failure and device.failure._spec(),
         "propagated": device.propagated and device.propagated._spec(),
         "spread": spread,
+        "repair": device.repair and device.repair._spec(),
+        "replace_every": device.replace_every,
     }
-    return {key: value for key, value in data.items() if value}
+    return {key: value for key, value in data.items() if value} | ({} if device.crew else {"crew": False})
 
 
 def write_system(system: System, *, as_json: bool = False) -> str:

@@ -14,11 +14,11 @@ from iotbdd.core.errors import InputError, LimitError
 from iotbdd.core.laws import cumulative_hazards
 from iotbdd.core.limits import Budget, Limits
 from iotbdd.core.quantities import Times, as_times, probability
-from iotbdd.core.results import Curve, Result, Table, rows_of
+from iotbdd.core.results import Curve, Result, Table, rows_of, worst_first
 from iotbdd.network.connectivity.frontier import TooWide
 from iotbdd.network.mesh import Mesh, failure_laws
 from iotbdd.network.model import Network
-from iotbdd.network.results import pair_records, worst_first
+from iotbdd.network.results import pair_records
 from iotbdd.network.survivability import pairs
 
 MOST_CURVES = 3

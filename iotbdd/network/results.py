@@ -5,9 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-import numpy as np
-
-from iotbdd.core.arrays import Floats
 from iotbdd.core.results import rows_of
 
 ROUNDING = 1e-12  # allowed for in an exact result, as a share of it
@@ -23,10 +20,3 @@ def named(terminals: Sequence[str]) -> str:
 def pair_records(pairs: Sequence[tuple[str, str]], **values: Any) -> Iterator[dict[str, Any]]:
     for (source, target), *row in rows_of(pairs, *values.values()):
         yield {"source": source, "target": target} | dict(zip(values, row, strict=True))
-
-
-def worst_first(losses: Floats) -> list[int]:
-    """Rounding keeps values that differ only by noise in their own order."""
-    mantissas, exponents = np.frexp(losses)
-    order: list[int] = np.argsort(-np.ldexp(mantissas.round(10), exponents), kind="stable").tolist()
-    return order

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from iotbdd.competing.system import System
-from iotbdd.core.laws import Exponential, Law, Lognormal, Probability, Weibull
+from iotbdd.core.laws import Exponential, Fixed, Law, Lognormal, Probability, Weibull
 from iotbdd.core.quantities import HOURS_IN
 from iotbdd.core.results import Table
 from iotbdd.network.model import Network
@@ -25,21 +25,28 @@ def _law_text(law: Law, unit: str) -> str:
         return f"Weibull, scale {_duration(law.scale, unit)}, shape {law.shape:g}"
     if isinstance(law, Lognormal):
         return f"lognormal, median {_duration(law.median, unit)}, sigma {law.sigma:g}"
+    if isinstance(law, Fixed):
+        return f"exactly {_duration(law.time, unit)}"
     if isinstance(law, Probability):
         return f"failed with probability {law.failed:.6g}"
     frozen = getattr(law, "frozen", None)
     return type(law).__name__ if frozen is None else f"{frozen.dist.name}, mean {_duration(float(frozen.mean()), unit)}"
 
 
+def _repair_text(law: Law | None, unit: str) -> str:
+    return "" if law is None else "; repair: " + _law_text(law, unit).replace("mean life", "mean")
+
+
 def _laws_in_words(model: Any) -> Iterator[tuple[str, str]]:
     if not isinstance(model, Network):
-        yield from ((event, _law_text(law, model.time_unit)) for event, law in getattr(model, "events", {}).items())
+        repairs = model._repairs() if isinstance(model, System) else {}
+        for event, law in getattr(model, "events", {}).items():
+            yield event, _law_text(law, model.time_unit) + _repair_text(repairs.get(event), model.time_unit)
         return
     elements: list[tuple[Any, Any]] = [*model.nodes.items(), *((link.name, link) for link in model.links)]
     for name, element in elements:
         words = "never fails" if element.failure is None else _law_text(element.failure, model.time_unit)
-        if element.repair is not None:
-            words += "; repair: " + _law_text(element.repair, model.time_unit).replace("mean life", "mean")
+        words += _repair_text(element.repair, model.time_unit)
         yield str(name), words if element.load is None else f"{words}; under load"
 
 

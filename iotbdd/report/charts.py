@@ -113,7 +113,7 @@ def chart_curves(result: Result, dense: Result | None, ax: Axes | None, width: f
     """The curves of `dense`, with dots at the result's own times; or else the result's."""
     unit = getattr(result, "time_unit", "h")
     if result._legend is not None:
-        return chart_together(result._curves(), unit, "unreliability", ax, result._legend)
+        return chart_together(result._curves(), unit, getattr(result, "_title", "").lower(), ax, result._legend)
     curves, asked = (_worded(dense), _worded(result)) if dense is not None else (_worded(result), [])
     if ax is not None:
         _draw_curves(ax, curves[:_MOST_CURVES], asked, unit)

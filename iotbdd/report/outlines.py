@@ -7,7 +7,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from iotbdd.competing.system import PROPAGATED, System
+from iotbdd.competing.parts import PROPAGATED
+from iotbdd.competing.system import System
 from iotbdd.core.walks import inputs_first
 from iotbdd.faulttree.tree import inputs_of
 from iotbdd.report.canvas import label, percent
@@ -49,7 +50,10 @@ def _nearest_first(system: System) -> tuple[list[str], dict[str, str | None]]:
     """The devices breadth first from those that need no other, and each one's next step on a shortest way back."""
     hops = system._hops()
     order = list(hops)
-    return order, {name: min(system.devices[name].via, key=hops.__getitem__, default=None) for name in order}
+    return order, {
+        name: min(system.devices[name].via or system.devices[name].depends_on, key=hops.__getitem__, default=None)
+        for name in order
+    }
 
 
 def _worth_showing(order: list[str], parents: Mapping[str, str | None], shares: Shares) -> set[str]:
@@ -103,7 +107,7 @@ def of_system(system: System, event_shares: Shares | None) -> Outline:
         else:
             outline.add(Box(f"{len(names):,} more devices", "", "group", share, parent))
     pairs = {
-        frozenset((row, rows[via])) for name, row in rows.items() for via in system.devices[name].via if via in rows
+        frozenset((row, rows[via])) for name, row in rows.items() for via in system.devices[name]._above if via in rows
     }
     drawn = {frozenset((row, box.parent)) for row, box in enumerate(outline.boxes)}
     outline.links = sorted((min(pair), max(pair)) for pair in pairs - drawn)

@@ -11,7 +11,8 @@ import numpy as np
 from markupsafe import Markup
 
 from iotbdd import __version__
-from iotbdd.competing.system import PROPAGATED, System
+from iotbdd.competing.parts import PROPAGATED
+from iotbdd.competing.system import System
 from iotbdd.core.errors import InputError, IotbddError, quoted, warn
 from iotbdd.core.results import Result, Table, earned
 from iotbdd.core.unreliability import OverTime

@@ -78,6 +78,6 @@ def test_a_scenario_with_any_array_damaged_is_refused():
     changes = [
         {key: getattr(repair, key)[:-1]} for key in ("laws", "law_numbers", "keys", "table_keys", "table", "bits")
     ]
-    for change in [*changes, {"pairs": repair.pairs + 1}, {"bins": 0}, {"pool": 0}, {"horizon": float("nan")}]:
+    for change in [*changes, {"pairs": repair.pairs + 1}, {"bins": 0}, {"horizon": float("nan")}]:
         with pytest.raises(ValueError, match="does not fit"):
             histories.run_batch((replace(repair, **change), 1, 0, 0, None))

@@ -9,10 +9,12 @@ from concurrent.futures import Executor
 from typing import Any
 
 from iotbdd.competing.advice.comparing import Comparison
-from iotbdd.competing.advice.remedies import KINDS, SECOND_GATEWAY, SPARE_GATEWAY, Remedy, changed, remedies_for
+from iotbdd.competing.advice.remedies import BETTER, KINDS, SECOND_GATEWAY, SPARE_GATEWAY, Remedy, changed, remedies_for
 from iotbdd.competing.advice.results import HELPS, UNCLEAR, WORSE, Advice, Change, Purchase
 from iotbdd.competing.advice.weak_points import single_points
-from iotbdd.competing.system import PROPAGATED, System
+from iotbdd.competing.lowering import lowered, refuse_repair
+from iotbdd.competing.parts import PROPAGATED
+from iotbdd.competing.system import System
 from iotbdd.core import quantities
 from iotbdd.core.errors import InputError, check_choice, quoted
 from iotbdd.core.fields import fold_key
@@ -189,6 +191,9 @@ def advise(
         raise InputError(
             f"advice is for systems, not a {type(system).__name__}. Rank its events with {option('importance')}."
         )
+    refuse_repair(system, "advice", f"Rank the causes of downtime with availability and {option('importance')}.")
+    given, system = system, lowered(system)
+    links = system.devices.keys() - given.devices.keys()
     times = quantities.as_times(time, system.time_unit)
     factor, stopped = quantities.parse_number(better), quantities.probability(contain, "contain")
     if len(times) > 1:
@@ -205,7 +210,11 @@ def advise(
     options = {"method": method, "tolerance": tolerance, "executor": executor}
     comparison = Comparison(system, float(times[0]), check_seed(seed), limits, **options)
     base = comparison.base
-    remedies = list(remedies_for(system, base, factor, stopped))
+    remedies = [
+        remedy
+        for remedy in remedies_for(system, base, factor, stopped)
+        if remedy.kind == BETTER or links.isdisjoint((remedy.device, remedy.gateway))  # a link is no place for a device
+    ]
     listed = _short_list(remedies, size, lambda remedy: remedy.guess)
     if money is not None:
         affordable = [remedy for remedy in remedies if prices.total([remedy]) <= money * _SLACK]

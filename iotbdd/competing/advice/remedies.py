@@ -10,7 +10,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from iotbdd.competing.system import PROPAGATED, CommonCause, Device, System
+from iotbdd.competing.parts import PROPAGATED, CommonCause, Device
+from iotbdd.competing.system import System
 from iotbdd.core.arrays import Floats
 from iotbdd.core.laws import Exponential, Law, Lognormal, Probability, Weibull, probabilities
 from iotbdd.core.unreliability import Analysis
@@ -91,7 +92,7 @@ def changed(system: System, remedies: Iterable[Remedy]) -> System:
                 via = (*via, remedy.gateway)
             elif failure is not None:
                 failure = _longer_lived(failure, remedy.strength)
-            devices[name] = Device(via, failure, old.propagated, spread)
+            devices[name] = old._with(via=via, failure=failure, spread=spread)
     return system.replace(devices=devices, common_causes=causes)
 
 
@@ -112,7 +113,7 @@ def _add_spare(devices: dict[str, Device], causes: dict[str, CommonCause], name:
         if twins or name in old.via:
             spread = dataclasses.replace(old.spread, victims=[*victims, *twins]) if twins else old.spread  # type: ignore[list-item]
             via = (*old.via, spare) if name in old.via else old.via
-            devices[other] = Device(via, old.failure, old.propagated, spread)
+            devices[other] = old._with(via=via, spread=spread)
     for label, cause in list(causes.items()):
         if name in cause.members:
             causes[label] = CommonCause((*cause.members, spare), cause.failure)
@@ -120,13 +121,13 @@ def _add_spare(devices: dict[str, Device], causes: dict[str, CommonCause], name:
 
 def _second_gateways(system: System, served: Mapping[str, list[str]], failed: Mapping[str, float]) -> dict[str, str]:
     """For each gateway, the other that is likeliest to be in reach of its devices: one that its neighbours use."""
-    soundest = sorted(system.gateways, key=lambda name: failed.get(name, 0.0))
+    soundest = sorted((name for name in system.gateways if name in served), key=lambda name: failed.get(name, 0.0))
     roots = [name for name in soundest if not system.devices[name].via][:2]
     chosen = {}
     for name in soundest:
         near = Counter(other for device in served[name][:_MOST_NEIGHBOURS] for other in system.devices[device].via)
         near.update(system.devices[name].via)
-        useful = [other for other in near if other != name and system.devices[other].via != (name,)]
+        useful = [other for other in near if other != name and other in served and system.devices[other].via != (name,)]
         useful = useful or [other for other in roots if other != name]
         if useful:
             chosen[name] = min(useful, key=lambda other: (-near[other], failed.get(other, 0.0)))

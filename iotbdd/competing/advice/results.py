@@ -6,7 +6,8 @@ import dataclasses
 from dataclasses import dataclass
 from typing import Any
 
-from iotbdd.competing.system import PROPAGATED, System
+from iotbdd.competing.parts import PROPAGATED
+from iotbdd.competing.system import System
 from iotbdd.core.results import Table
 from iotbdd.core.unreliability import Analysis
 

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 
-from iotbdd.competing.system import PROPAGATED, System, Victim
+from iotbdd.competing.parts import PROPAGATED, Victim
+from iotbdd.competing.system import System
 from iotbdd.core.walks import hops_from, users_of
 
 
@@ -82,7 +83,8 @@ def _lost_with(victims: Sequence[Victim], system: System, served: dict[str, list
     while doubtful:
         name = doubtful.pop()
         via = system.devices[name].via
-        if name in lost and name not in hit and (not via or any(g not in lost and (name, g) not in hit for g in via)):
+        has_way = not via or any(g not in lost and (name, g) not in hit for g in via)
+        if name in lost and name not in hit and has_way and lost.isdisjoint(system.devices[name].depends_on):
             lost.remove(name)
             doubtful += served.get(name, ())
     return list(lost)
@@ -90,12 +92,15 @@ def _lost_with(victims: Sequence[Victim], system: System, served: dict[str, list
 
 def single_points(system: System) -> list[str]:
     """The events, in the order of `System.events`. A device with no law cannot fail, so it is not one."""
-    condition, served = _Condition(system), system._served()
-    fatal = _fatal_devices(system, condition)
+    condition, served = _Condition(system), users_of((name, each._above) for name, each in system.devices.items())
 
     def is_fatal(victims: Sequence[Victim]) -> bool:
         return condition.breaks_without(_lost_with(victims, system, served))
 
+    if any(device.depends_on for device in system.devices.values()):  # which dominators cannot tell
+        fatal = {name for name in system.devices if is_fatal([name])}
+    else:
+        fatal = _fatal_devices(system, condition)
     found = set(fatal)
     for name, device in system.devices.items():
         if device.propagated is not None:

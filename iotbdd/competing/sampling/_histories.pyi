@@ -12,6 +12,7 @@ class Connections:
         gateways: int,
         has_loops: bool,
         via: _Lists,
+        needs: _Lists,
         clock_devices: _Lists,
         ends: _Lists,
         attackers: _Ints,

@@ -13,15 +13,16 @@ cdef class Connections:
     """
 
     cdef const int32_t[::1] via_starts, via, clock_starts, clock_devices, end_starts, ends, victim_starts, victims
-    cdef const int32_t[::1] attackers, attack_clocks
+    cdef const int32_t[::1] attackers, attack_clocks, need_starts, needs
     cdef Py_ssize_t devices, gateways
     cdef bint has_loops
     cdef double[::1] down, available
     cdef int32_t[::1] fired
 
-    def __init__(self, gateways, has_loops, via, clock_devices, ends, attackers, attack_clocks, victims):
+    def __init__(self, gateways, has_loops, via, needs, clock_devices, ends, attackers, attack_clocks, victims):
         self.gateways, self.has_loops = gateways, has_loops
         self.via_starts, self.via = via
+        self.need_starts, self.needs = needs
         self.clock_starts, self.clock_devices = clock_devices
         self.end_starts, self.ends = ends
         self.victim_starts, self.victims = victims
@@ -36,6 +37,8 @@ cdef class Connections:
         cdef double until = 0 if last > first else INFINITY
         for link in range(first, last):
             until = max(until, min(self.available[self.via[link]], self.down[self.devices + link]))
+        for link in range(self.need_starts[device], self.need_starts[device + 1]):
+            until = min(until, self.available[self.needs[link]])
         return until
 
     cdef inline double exposed_until(self, Py_ssize_t device, const double* clocks) noexcept nogil:

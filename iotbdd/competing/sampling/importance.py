@@ -8,10 +8,11 @@ import numpy as np
 
 from iotbdd.competing.clocks import Sensor, fates
 from iotbdd.competing.engine import Request
+from iotbdd.competing.parts import PROPAGATED
 from iotbdd.competing.sampling.sampler import IMPORTANCE, Sampler
 from iotbdd.competing.sampling.scenario import Histories
 from iotbdd.competing.sampling.search import UNSEEN_AIM
-from iotbdd.competing.system import PROPAGATED, System
+from iotbdd.competing.system import System
 from iotbdd.core.arrays import Floats
 from iotbdd.core.importance import Importance, SampledErrors, importance_from
 from iotbdd.core.laws import ALWAYS, NEVER, probabilities

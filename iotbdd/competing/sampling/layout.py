@@ -24,6 +24,7 @@ class Links(NamedTuple):
     gateways: int
     has_loops: bool
     via: tuple[Ints, Ints]  # of each device
+    needs: tuple[Ints, Ints]  # of each device
     clock_devices: tuple[Ints, Ints]  # those that each clock takes down
     ends: tuple[Ints, Ints]  # the clocks that end each device's exposure
     attackers: Ints
@@ -91,6 +92,7 @@ class Layout:
             gateways=len(wiring.gateways),
             has_loops=any(len(loop) > 1 for loop in wiring.loops),
             via=flat_lists([number[gateway] for gateway in devices[name].via] for name in number),
+            needs=flat_lists([number[need] for need in devices[name].depends_on] for name in number),
             clock_devices=flat_lists(takes_down.values()),
             ends=flat_lists([self.column_of[clock] for clock in clocks] for clocks in ends),
             attackers=self._numbers(list(wiring.selective)),

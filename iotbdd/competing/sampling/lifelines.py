@@ -20,9 +20,11 @@ def lifelines(wiring: Wiring, rank_of: Mapping[Clock, int], most: int) -> dict[s
 
     def through(name: str, clocks: Iterable[Clock]) -> list[Lifeline]:
         own = frozenset(rank_of[clock] for clock in clocks if clock in rank_of)
-        if not devices[name].via:
-            return [own]
-        return [own | line for gateway in devices[name].via for line in of_gateway.get(gateway, ())]
+        via = devices[name].via
+        lines = [own | line for gateway in via for line in of_gateway.get(gateway, ())] if via else [own]
+        for need in devices[name].depends_on:
+            lines = _few([line | other for line in lines for other in of_gateway.get(need, ())], most)
+        return lines
 
     for loop in wiring.loops:
         for _ in loop:  # no chain passes a relay twice

@@ -110,7 +110,9 @@ def _by_connections(layout: Layout, system: System, times: Floats) -> Floats:
         ways = [available[g] for name in group for g in devices[name].via if g in available]
         is_root = any(not devices[name].via for name in group)
         connected = always if is_root else np.minimum(np.sum(ways, axis=0), 1.0)
-        available |= {name: is_available(name, connected) for name in group}
+        for name in group:
+            needs = [available[need] for need in devices[name].depends_on if need in available]
+            available[name] = is_available(name, np.min([connected, *needs], axis=0))
     holds = [available[name] for name in layout.watched]
     for inputs, fatal in zip(layout.votes, layout.fatal.tolist(), strict=True):
         # A vote holds only if one of any `fatal` of its inputs does, so also one of the least likely.
@@ -124,6 +126,6 @@ def _by_escapes(layout: Layout, system: System, times: Floats) -> Floats:
     """The probability of no escape among the devices that nothing can cut off."""
     exposure, _ = layout.follow(np.append(np.full(len(layout.clocks), 0.0), np.inf)[None, :])
     if layout.wiring.selective:  # attacks at time 0 isolate each other, and so do not show the worst case
-        exposure = np.where([not system.devices[clock.owner].via for clock in layout.escapes], exposure, 0.0)
+        exposure = np.where([not system.devices[clock.owner]._above for clock in layout.escapes], exposure, 0.0)
     laws = [clock.law(system) for clock, until in zip(layout.escapes, exposure[0], strict=True) if until == np.inf]
     return probabilities(laws, times)[1].prod(axis=0)

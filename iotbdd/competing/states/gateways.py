@@ -10,10 +10,11 @@ from numpy.typing import NDArray
 
 from iotbdd.competing.clocks import Sensor, fates
 from iotbdd.competing.engine import SECOND, Request, timed
+from iotbdd.competing.parts import Victim
 from iotbdd.competing.states.race import TYPICAL_CELLS, combined, race, race_panels
 from iotbdd.competing.states.space import StateSpace
 from iotbdd.competing.structure import system_circuit
-from iotbdd.competing.system import System, Victim
+from iotbdd.competing.system import System
 from iotbdd.competing.wiring import Wiring
 from iotbdd.core.arrays import Floats
 from iotbdd.core.errors import InputError, LimitError, quoted, suggestion

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from iotbdd.competing.clocks import Clock, down_clocks, exposure_ends
-from iotbdd.competing.system import Victim
+from iotbdd.competing.parts import Victim
 from iotbdd.competing.wiring import Wiring
 
 # True, False, or one of those for each state.
@@ -75,7 +75,7 @@ class StateSpace:
 
         def of_connection(name: str) -> int:
             links = [1 << bit for via in devices[name].via for bit in self.bits_against((name, via))]
-            return reduce(or_, [*links, *(support.get(via, 0) for via in devices[name].via)], 0)
+            return reduce(or_, [*links, *(support.get(via, 0) for via in devices[name]._above)], 0)
 
         for loop in self.wiring.loops:
             own = [1 << bit for name in loop for bit in self.bits_against(name)]
@@ -95,11 +95,11 @@ class StateSpace:
             parts = [p for p in parts if not p & support] + [reduce(or_, (p for p in parts if p & support), 0)]
         alike: dict[int, dict[object, list[str]]] = {part: {} for part in parts}
         for name, support in supports.items():
-            via = self.wiring.system.devices[name].via
+            via, needs = self.wiring.system.devices[name].via, self.wiring.system.devices[name].depends_on
             is_plain = name not in self.wiring.gateways and name not in self.wiring.selective
             is_plain = is_plain and not any((name, gateway) in self.wiring.attackers_of for gateway in via)
             part = next((part for part in parts if part & support), 0)
-            alike[part].setdefault(frozenset(via) if is_plain else name, []).append(name)
+            alike[part].setdefault((frozenset(via), needs) if is_plain else name, []).append(name)
         return [
             (tuple(bit for bit in range(len(self.bits)) if part >> bit & 1), list(classes.values()))
             for part, classes in alike.items()
@@ -151,8 +151,9 @@ class Connections:
         return reduce(and_, map(self._is_clear, self._space.bits_against(victim, attacks=self._attacks)), True)
 
     def connected(self, name: str) -> Flags:
-        via = self._space.wiring.system.devices[name].via
-        return reduce(or_, (self._gateways[gateway] & self._is_up((name, gateway)) for gateway in via), not via)
+        device = self._space.wiring.system.devices[name]
+        has_way = reduce(or_, (self._gateways[way] & self._is_up((name, way)) for way in device.via), not device.via)
+        return reduce(and_, (self._gateways[need] for need in device.depends_on), has_way)
 
     def available(self, name: str) -> Flags:
         return self._is_up(name) & self.connected(name)

@@ -9,13 +9,14 @@ import numpy as np
 
 from iotbdd.competing.engine import AIMED_ERROR, SECOND, Outcome, Request, rounding, timed
 from iotbdd.competing.extrapolation import Extrapolation
+from iotbdd.competing.parts import PROPAGATED
 from iotbdd.competing.structure import add_votes
 from iotbdd.competing.sweep.grid import Grid, Series, series_for
 from iotbdd.competing.sweep.importance import BIRNBAUM, FORCED, GAIN, REMOVED, Variations
 from iotbdd.competing.sweep.order import WIDEST, best_program
 from iotbdd.competing.sweep.passes import Layers, Passes
 from iotbdd.competing.sweep.tables import Levels, StepLaws, tables_for
-from iotbdd.competing.system import PROPAGATED, System
+from iotbdd.competing.system import System
 from iotbdd.competing.wiring import Wiring
 from iotbdd.core import effort
 from iotbdd.core.arrays import Floats
@@ -38,6 +39,10 @@ _PAIRS_IN_A_RACE = 4  # allows for a sensor behind more triggers than the two th
 
 
 def _check_spread(wiring: Wiring) -> None:
+    for loop in wiring.loops:
+        for name in loop if len(loop) > 1 else ():
+            if not set(loop).isdisjoint(wiring.system.devices[name].depends_on):
+                raise LimitError(f"sweep cannot take {quoted(name)}, which depends on a relay of its own loop.")
     why = "since the time of that escape would matter to other devices."
     for name in wiring.selective:
         if name in wiring.gateways:

@@ -8,9 +8,10 @@ from collections.abc import Hashable, Iterator, Sequence
 
 import numpy as np
 
+from iotbdd.competing.parts import PROPAGATED
 from iotbdd.competing.structure import system_circuit
 from iotbdd.competing.sweep.program import Program, TooWide, program_for
-from iotbdd.competing.system import PROPAGATED, System
+from iotbdd.competing.system import System
 from iotbdd.competing.wiring import Wiring
 from iotbdd.core.arrays import Floats
 from iotbdd.core.limits import Budget
@@ -54,7 +55,7 @@ def best_program(wiring: Wiring, asked: str | tuple[str, ...], budget: Budget) -
 def _candidates(wiring: Wiring) -> Iterator[list[str]]:
     names = list(dict.fromkeys([*wiring.watched, *wiring.propagating]))
     yield names
-    if any(wiring.system.devices[name].via for name in wiring.gateways):
+    if any(wiring.system.devices[name]._above for name in wiring.gateways):
         order = _from_the_top(wiring, names)
         yield order
         yield _vote_by_vote(wiring.system, order)
@@ -82,7 +83,7 @@ def _from_the_top(wiring: Wiring, names: list[str]) -> list[str]:
     """Depth first down the relays, each device as soon as all its gateways are met, so that a chain stays narrow."""
     devices = wiring.system.devices
     loop_of = {name: loop[0] for loop in wiring.loops for name in loop}
-    waiting = {name: {g for g in device.via if loop_of[g] != loop_of.get(name)} for name, device in devices.items()}
+    waiting = {name: {g for g in device._above if loop_of[g] != loop_of.get(name)} for name, device in devices.items()}
     sensors_last = sorted(devices, key=wiring.gateways.__contains__)[::-1]  # and so first off the stack
     served = users_of((name, waiting[name]) for name in sensors_last)
     ready, order = [name for name in sensors_last if not waiting[name]], []
@@ -109,14 +110,14 @@ def _ties(wiring: Wiring, names: list[str], with_votes: bool) -> list[Sequence[H
                 more.setdefault(item, []).append(index)
     ties: list[Sequence[Hashable]] = []
     for name in names:
-        own = (name,) if name in wiring.gateways or not devices[name].via else devices[name].via
+        own = (name,) if name in wiring.gateways or not devices[name]._above else devices[name]._above
         ties.append(tuple(dict.fromkeys((*own, *more[name]))) if name in more else own)
     return ties
 
 
 def _neighbours(wiring: Wiring, ties: list[Sequence[Hashable]]) -> dict[Hashable, dict[Hashable, None]]:
     devices = wiring.system.devices
-    relays = [(name, *devices[name].via, *wiring.causes_of.get(name, ())) for name in wiring.gateways]
+    relays = [(name, *devices[name]._above, *wiring.causes_of.get(name, ())) for name in wiring.gateways]
     graph: dict[Hashable, dict[Hashable, None]] = {}
     for together in dict.fromkeys([*ties, *relays]):
         for tie in together:

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from iotbdd.competing.clocks import Clock, down_clocks, exposure_ends
-from iotbdd.competing.system import PROPAGATED
+from iotbdd.competing.parts import PROPAGATED
 from iotbdd.competing.wiring import Wiring
 
 Slots = tuple[int, ...]
@@ -94,16 +94,19 @@ class _Writer:
                 self.steps.append(Step("available", name, self._connection((name,)), variables=(name,)))
             if device.propagated is not None:
                 connection = self._connection(device.via)
-                ends = tuple(map(self._opened, exposure_ends(name, device)))
+                ends = (*map(self._opened, exposure_ends(name, device)), *self._needs(name))
                 self.steps.append(Step("relay escape", Clock("escape", name), connection, ends))
             return
-        connection = self._connection(device.via)
+        connection, needs = self._connection(device.via), self._needs(name)
         for cause in wiring.causes_of.get(name, ()) if name in wiring.watched else ():
             self._meet_cause(cause)
         variables: tuple[str, ...] = (name,) if name in wiring.watched else ()
         if name in wiring.selective:
             variables = (name + PROPAGATED, name)
-        self.steps.append(Step("sensor", name, connection, (), (), variables))
+        self.steps.append(Step("sensor", name, connection, needs, (), variables))
+
+    def _needs(self, name: str) -> Slots:
+        return tuple(slot for need in self.devices[name].depends_on for slot in self._connection((need,)))
 
     def _meet_cause(self, cause: str) -> None:
         if cause not in self.causes_met:
@@ -130,7 +133,7 @@ class _Writer:
             waiting = [gateway for gateway in reversed(via) if gateway not in self.slot_of_gateway]
             while waiting:
                 loop = self.loop_of[waiting[-1]]
-                upstream = (g for name in loop for g in self.devices[name].via if self.loop_of[g] is not loop)
+                upstream = (g for name in loop for g in self.devices[name]._above if self.loop_of[g] is not loop)
                 if missing := [gateway for gateway in upstream if gateway not in self.slot_of_gateway]:
                     waiting += reversed(missing)
                 elif waiting.pop() not in self.slot_of_gateway:
@@ -143,7 +146,7 @@ class _Writer:
         place, relays = {name: index for index, name in enumerate(loop)}, []
         for name in loop:
             device = self.devices[name]
-            own = tuple(map(self._opened, down_clocks(name, device, self.wiring.causes_of)))
+            own = tuple(map(self._opened, down_clocks(name, device, self.wiring.causes_of))) + self._needs(name)
             outside = [self.slot_of_gateway[gateway] for gateway in device.via if gateway not in place]
             inside = tuple(place[gateway] for gateway in device.via if gateway in place)
             always = not device.via or None in outside

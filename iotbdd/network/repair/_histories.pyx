@@ -4,6 +4,7 @@ from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, uint8_t, uint64_t
 
 from iotbdd.network._graph cimport Graph
+from iotbdd.sampling._durations cimport Durations
 
 import numpy as np
 
@@ -17,17 +18,15 @@ cdef enum:
 cdef class Histories:
     """The tallies of one batch.
 
-    `fresh(law)` returns more durations of a law, and `pause(events)` is called now and then with the number of
-    events in the present history. Either may raise.
+    `pause(events)` is called now and then with the number of events in the present history, and may raise.
     """
 
     cdef Graph graph
-    cdef object fresh, pause
+    cdef Durations durations
+    cdef object pause
     cdef const int32_t[:, ::1] laws, pairs
     cdef const uint64_t[::1] keys, table_keys, bits
     cdef const double[:, ::1] table
-    cdef double[:, ::1] pool
-    cdef int32_t[::1] used
     cdef double[::1] left, speed, ways, flow, since
     cdef uint8_t[::1] joined, apart, packed
     cdef double detour, horizon, per_time
@@ -40,21 +39,20 @@ cdef class Histories:
     cdef readonly uint8_t[:, ::1] log
     cdef readonly Py_ssize_t logged
 
-    def __cinit__(self, Graph graph not None, scenario, fresh, pause):
-        self.graph, self.fresh, self.pause = graph, fresh, pause
+    def __cinit__(self, Graph graph not None, scenario, Durations durations not None, pause):
+        self.graph, self.durations, self.pause = graph, durations, pause
         self.laws, self.pairs, self.keys, self.bits = scenario.law_numbers, scenario.pairs, scenario.keys, scenario.bits
         self.table_keys, self.table, self.detour = scenario.table_keys, scenario.table, scenario.detour
         self.horizon, self.bins, self.per_time = scenario.horizon, scenario.bins, scenario.bins / scenario.horizon
         count, pairs, elements = graph.terminals.shape[0], len(scenario.pairs), graph.elements
         if (
-            scenario.law_numbers.shape != (elements, 2) or scenario.pairs.shape != (pairs, 2) or len(scenario.keys) != elements
-            or scenario.table.shape != (len(scenario.table_keys), elements) or self.bins < 1 or not 0 < self.per_time < INFINITY
+            scenario.law_numbers.shape != (elements, 2) or scenario.pairs.shape != (pairs, 2)
+            or len(scenario.keys) != elements or scenario.table.shape != (len(scenario.table_keys), elements)
+            or self.bins < 1 or not 0 < self.per_time < INFINITY
             or not -1 <= scenario.law_numbers.min() <= scenario.law_numbers.max() < len(scenario.laws)
-            or not 0 <= scenario.pairs.min() <= scenario.pairs.max() < count or scenario.pool < 1 or len(scenario.bits) != elements
+            or not 0 <= scenario.pairs.min() <= scenario.pairs.max() < count or len(scenario.bits) != elements
         ):
             raise ValueError("the scenario does not fit the mesh")
-        self.pool = np.empty((len(scenario.laws), scenario.pool))
-        self.used = np.full(len(scenario.laws), scenario.pool, dtype=np.int32)
         self.left, self.speed = np.ones((2, elements))
         self.ways, self.flow = np.zeros((2, graph.size))
         self.since, self.apart = np.zeros(pairs), np.zeros(pairs, dtype=np.uint8)
@@ -67,16 +65,6 @@ cdef class Histories:
         self.log_time = np.zeros(scenario.log_size)
         graph.down[:] = 0
         self.at_rest = self.classify()
-
-    cdef inline double duration(self, int law) except -1 nogil:
-        if law < 0:
-            return INFINITY
-        if self.used[law] == self.pool.shape[1]:
-            with gil:
-                np.asarray(self.pool)[law] = self.fresh(law)
-            self.used[law] = 0
-        self.used[law] += 1
-        return self.pool[law, self.used[law] - 1]
 
     cdef inline int bin_of(self, double time) noexcept nogil:
         return min(<int>(time * self.per_time), self.bins - 1) if time > 0 else 0
@@ -194,7 +182,7 @@ cdef class Histories:
         for element in range(elements):
             if self.graph.down[element]:
                 self.flip(element)
-            left[element] = self.duration(self.laws[element, 0])
+            left[element] = self.durations.next(self.laws[element, 0])
         self.kind = FULL
         while True:
             before = self.kind
@@ -219,7 +207,7 @@ cdef class Histories:
                 left[element] -= wait * speed[element]
             now, events = now + wait, events + 1
             self.flip(first)
-            left[first] = self.duration(self.laws[first, self.graph.down[first]])
+            left[first] = self.durations.next(self.laws[first, self.graph.down[first]])
         if self.kind != FULL:
             self.settle_pairs(self.horizon, True)
         if self.log_end <= self.log.shape[0]:

@@ -46,7 +46,7 @@ def _error(mean: Mean, unseen: float, lasting: float = 1.0) -> Floats:
     return np.where(mean.half_width > 0, mean.half_width + unseen * min(lasting, 1), unseen)
 
 
-def availability(
+def network_availability(
     network: Network,
     time: float | str | None = None,
     *,
@@ -63,32 +63,11 @@ def availability(
     Everything starts as new. An element is repaired on its own, as soon as it fails, and is then as new. One with no
     repair law stays down. A load factor makes an element's age grow that many times faster.
 
-    Parameters
-    ----------
-    network
-        The `Network` to analyse.
-    time
-        How long each history runs. One year by default.
-    terminals
-        The nodes to pair up. All of them by default.
-    max_hops
-        The most links by which two nodes may be joined.
-    bins
-        How many equal parts the time is cut into.
-    histories
-        It is rounded up to a multiple of 50. The default is a million, or fewer where each is long.
-    seed, executor, limits
-        As for `analyze`.
-
-    Returns
-    -------
-    Availability
-
     Examples
     --------
     >>> from iotbdd import Link
     >>> pair = Network([Link("A", "B", {"rate": 1}, repair={"rate": 9})])
-    >>> availability(pair, 1000, histories=100).mean_unavailability.round(2)
+    >>> network_availability(pair, 1000, histories=100).mean_unavailability.round(2)
     array([0.1])
     """
     mesh, budget, seed = Mesh.of_pairs(network, terminals, max_hops), Budget(limits), check_seed(seed)

@@ -17,6 +17,7 @@ from iotbdd.network.mesh import Mesh, events_of, failure_laws
 from iotbdd.network.model import LoadSharing, Network
 from iotbdd.network.repair._histories import Histories
 from iotbdd.sampling.batches import generator
+from iotbdd.sampling.durations import durations_of
 
 MOST_LISTED_ELEMENTS = 8
 MOST_PAIRS_WITH_SHARES = 45
@@ -47,7 +48,6 @@ class Scenario:
     bits: NDArray[np.uint64]
     states: int
     log_size: int
-    pool: int
 
 
 def scenario_of(network: Network, mesh: Mesh, horizon: float, bins: int, budget: Budget) -> Scenario:
@@ -91,7 +91,6 @@ def scenario_of(network: Network, mesh: Mesh, horizon: float, bins: int, budget:
         bits=bits,
         states=2 ** len(events) if listed else 0,
         log_size=_LOG_BYTES // (8 + len(elements) // 8) if len(pairs) <= MOST_PAIRS_WITH_SHARES else 0,
-        pool=max(64, min(4096, 2**17 // len(numbers))),
     )
 
 
@@ -116,9 +115,7 @@ def kernel(scenario: Scenario, graph: Graph, rng: np.random.Generator, budget: B
         if events > MOST_EVENTS:
             raise LimitError(f"one history passed the limit of {MOST_EVENTS:,} failures and repairs. Shorten the time.")
 
-    return Histories(
-        graph, scenario, lambda law: scenario.laws[law].time_at(rng.standard_exponential(scenario.pool)), pause
-    )
+    return Histories(graph, scenario, durations_of(scenario.laws, rng), pause)
 
 
 def run_batch(task: tuple[Scenario, int, int, int, Limits | None]) -> Tally:

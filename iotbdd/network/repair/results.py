@@ -6,10 +6,11 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from iotbdd.core.arrays import Floats
-from iotbdd.core.results import Curve, Result, Table, band, in_words, rows_of
+from iotbdd.core.quantities import HOURS_IN, span_in_words
+from iotbdd.core.results import Curve, Result, Table, band, in_words, rows_of, worst_first
 from iotbdd.network.load import MOST_CURVES
 from iotbdd.network.repair.shares import Share
-from iotbdd.network.results import pair_records, worst_first
+from iotbdd.network.results import pair_records
 
 KINDS = ("full", "partial", "none")
 
@@ -87,7 +88,8 @@ class Availability(Result):
         return (
             f"{self.name or 'The network'} leaves its weakest pair, {' and '.join(self.pairs[worst])}, apart for about "
             f"{in_words(self.mean_unavailability[worst])} of the first {self.times[0] + self.times[-1]:,.10g} "
-            f"{self.time_unit}. An estimate, ± {self.mean_error[worst]:.2g} at 95 % confidence, "
+            f"{self.time_unit}, or {span_in_words(self.mean_unavailability[worst] * HOURS_IN['y'])} a year. "
+            f"An estimate, ± {self.mean_error[worst]:.2g} at 95 % confidence, "
             f"from {self.histories:,} histories."
         )
 
@@ -97,7 +99,12 @@ class Availability(Result):
         means = rows_of(self.mean_unavailability, self.mean_error, self.mean_intensity, self.mean_intensity_error)
         kinds = rows_of(KINDS, self.mean_connectivity, self.mean_connectivity_error)
         tables = [
-            Table("pairs", "Pairs, weakest first", (*ends, *heads), [(*self.pairs[at], *means[at]) for at in order]),
+            Table(
+                "pairs",
+                "Pairs, weakest first",
+                (*ends, *heads, "h a year"),
+                [(*self.pairs[at], *means[at], means[at][0] * HOURS_IN["y"]) for at in order],
+            ),
             Table("connectivity", "Connectivity", ("connectivity", "probability", "error"), kinds),
         ]
         if self.shares is not None:

@@ -9,8 +9,8 @@ import numpy as np
 
 from iotbdd.core.arrays import Floats
 from iotbdd.core.importance import Importance
-from iotbdd.core.results import Result, Table, in_words, rows_of
-from iotbdd.network.results import pair_records, worst_first
+from iotbdd.core.results import Result, Table, in_words, rows_of, worst_first
+from iotbdd.network.results import pair_records
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

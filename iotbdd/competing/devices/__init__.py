@@ -1,0 +1,1 @@
+"""How likely each device is to be out of service, and why."""
