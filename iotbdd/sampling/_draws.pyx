@@ -18,17 +18,20 @@ def uniforms(const uint64_t[::1] rows, const uint64_t[::1] columns):
     return np.asarray(result)
 
 
-def failures(const uint64_t[::1] rows, const double[::1] chances):
-    """For each random key, which of the events happen."""
-    cdef uint8_t[:, ::1] result = np.empty((rows.shape[0], chances.shape[0]), dtype=np.uint8)
-    cdef Py_ssize_t row, column, events = chances.shape[0]
+def failures(const uint64_t[::1] rows, const double[:, ::1] chances):
+    """For each random key, which of the events happen. The chances have a row for each key, or one for all."""
+    cdef uint8_t[:, ::1] result = np.empty((rows.shape[0], chances.shape[1]), dtype=np.uint8)
+    cdef Py_ssize_t row, column, events = chances.shape[1]
     cdef uint8_t* flags
+    cdef const double* own
     cdef uint64_t state
+    if chances.shape[0] not in (1, rows.shape[0]):
+        raise ValueError("the chances do not fit the keys")
     with nogil:
         for row in range(rows.shape[0] if events else 0):
-            state, flags = rows[row], &result[row, 0]
+            state, flags, own = rows[row], &result[row, 0], &chances[row if chances.shape[0] > 1 else 0, 0]
             for column in range(events):
-                flags[column] = next_uniform(&state) < chances[column]
+                flags[column] = next_uniform(&state) < own[column]
     return np.asarray(result).view(bool)
 
 

@@ -49,7 +49,7 @@ class PlainSpace:
     working: Floats
 
     def draw(self, keys: Keys, chances: Floats, forced: Places | None = None) -> Flags:
-        states = _draws.failures(keys, np.ascontiguousarray(chances))
+        states = _draws.failures(keys, np.ascontiguousarray(np.atleast_2d(chances)))
         if forced is not None:
             states[forced] = True
         return states

@@ -1,6 +1,7 @@
 """The availability of a system: exact where looking back is, then between bounds, and else from histories."""
 
 from __future__ import annotations
+from iotbdd.competing.repair.averages import AIM
 
 import math
 from concurrent.futures import Executor
@@ -159,7 +160,7 @@ def _looking_back(clocks: Clocks, times: Floats, method: str, request: Request) 
         return _Figures(name, moments, moments)
     most = int(np.clip(_DEVICE_MOMENTS / len(clocks.system.devices), *_MOMENTS))
     scale, horizon = min([*clocks.repair_means, float(later.min())]), float(later.max())
-    found = iter(averages(partial(engine.at, horizon=horizon), later, scale, most))
+    found = iter(averages(partial(engine.at, horizon=horizon), later, scale, (request.tolerance or 10 * AIM) / 10, most))
     means = [next(found) if time else moment for time, moment in zip(times, moments, strict=True)]
     if not clocks.repair_means:  # then the one outage is the failure, however sudden its law
         start = engine.at_start(instant).down

@@ -14,7 +14,7 @@ from iotbdd.competing.repair.spans import gauss
 from iotbdd.core.arrays import Floats
 
 _NODES = 12
-_AIM = 1e-7  # on an estimate that is far above the true error
+AIM = 1e-7  # on an estimate that is far above the true error
 
 
 class _Panel(NamedTuple):
@@ -24,7 +24,7 @@ class _Panel(NamedTuple):
     doubts: Floats  # of the first and the third
 
 
-def averages(at: Callable[[float], Moment], times: Floats, scale: float, most_moments: int) -> list[Moment]:
+def averages(at: Callable[[float], Moment], times: Floats, scale: float, aim: float, most_moments: int) -> list[Moment]:
     """For each time after 0. Moments are spread evenly up to `scale`, and by their logarithm from there on."""
     nodes, weights = gauss(_NODES)
     # The last two Legendre coefficients tell what the polynomial through the nodes leaves out.
@@ -42,7 +42,7 @@ def averages(at: Callable[[float], Moment], times: Floats, scale: float, most_mo
         totals = np.sum(
             [other.integrals for other in panels if other.high <= ends[np.searchsorted(ends, one.high)]], axis=0
         )
-        return float((one.doubts / (_AIM * totals[::2] + totals[1::2] + 1e-300)).max())
+        return float((one.doubts / (aim * totals[::2] + totals[1::2] + 1e-300)).max())
 
     ends = np.log1p(np.unique(times) / scale)
     panels = [panel(low, high) for low, high in itertools.pairwise([0.0, *ends])]

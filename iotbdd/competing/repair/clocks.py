@@ -106,12 +106,13 @@ def _may_spare(device: Device) -> bool:
 
 def without_repair(system: System, law_of: Callable[[str], Law]) -> System:
     """The same wiring with these laws, and nothing repaired."""
-    spreads: dict[int, Spread] = {}
+    spreads: dict[object, Spread] = {}
     devices: dict[str, Device] = {}
     for name, device in system.devices.items():
         spread = device.spread
         if spread.repair is not None:
-            spread = spreads.setdefault(id(spread), replace(spread, repair=None))
+            key = (spread.victims, spread.contained, spread.after_local_failure)
+            spread = spreads.get(key) or spreads.setdefault(key, Spread(*key))
         failure, propagated = device.failure and law_of(name), device.propagated and law_of(name + PROPAGATED)
         devices[name] = device._with(failure=failure, propagated=propagated, spread=spread, repair=None)
     causes: Mapping[str, CommonCause] = {
