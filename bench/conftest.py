@@ -14,6 +14,7 @@ def pytest_addoption(parser: pytest.Parser) -> None:
     parser.addoption("--quick", action="store_true", help="run only the smallest sizes, and publish nothing")
     parser.addoption("--trees", type=Path, help="a folder of Open-PSA or Galileo files, searched in depth")
     parser.addoption("--graphs", type=Path, help="a folder of GraphML or GML files")
+    parser.addoption("--maps", type=Path, help="a folder of Zigbee maps, named z2m*.json or zha*.json")
 
 
 @pytest.fixture(scope="session")
@@ -29,6 +30,11 @@ def trees_folder(pytestconfig: pytest.Config) -> Path | None:
 @pytest.fixture(scope="session")
 def graphs_folder(pytestconfig: pytest.Config) -> Path | None:
     return pytestconfig.getoption("--graphs")
+
+
+@pytest.fixture(scope="session")
+def maps_folder(pytestconfig: pytest.Config) -> Path | None:
+    return pytestconfig.getoption("--maps")
 
 
 def _cell(value: Any) -> str:

@@ -27,7 +27,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     systems.add_argument(
         "--method", choices=("auto", "bdd", "bddr", "ftr", "sweep", "simulate"), help="(default: auto)"
     )
-    systems.add_argument("--tolerance", metavar="R", help="the relative error to aim at (1e-9; 0.002 if sampled)")
+    systems.add_argument("--tolerance", metavar="R", help="the relative error to aim at (1e-9; 0.005 if sampled)")
     networks = parser.add_argument_group("networks")
     networks.add_argument("--terminals", nargs="+", action="extend", metavar="NODE", help="the nodes to pair up")
     networks.add_argument("--max-hops", metavar="N", help="count only paths of at most N links")

@@ -33,7 +33,7 @@ class Node(NamedTuple):
 State = tuple[int, int, int, int]
 
 
-def _bits(mask: int) -> Iterator[int]:
+def bits_of(mask: int) -> Iterator[int]:
     while mask:
         lowest = mask & -mask
         yield lowest.bit_length() - 1
@@ -50,13 +50,13 @@ class Spreading:
         self.needs = [sum(1 << bit_of[need] for need in nodes[node].needs) for node in self.members]
         self.serves, self.needed_by = [0] * len(self.members), [0] * len(self.members)
         for bit in range(len(self.members)):
-            for way in _bits(self.ways[bit]):
+            for way in bits_of(self.ways[bit]):
                 self.serves[way] |= 1 << bit
-            for need in _bits(self.needs[bit]):
+            for need in bits_of(self.needs[bit]):
                 self.needed_by[need] |= 1 << bit
         self.has_needs = any(self.needs)
         self.dropped = 0.0
-        self._steps: list[tuple[State, float, int, State, int, State, int]] = []
+        self.steps: list[tuple[State, float, int, State, int, State, int]] = []
         self._cut = [0.0] * len(self.members)
         self._search(budget)
 
@@ -73,7 +73,7 @@ class Spreading:
         cuts: dict[int, float] = {}
         for left in range(count, 0, -1):
             budget.check_time("finding the devices that are cut off")
-            layer, room = layers.pop(), max((_MOST_STATES - len(self._steps)) * 4 // (left + 3), 1)
+            layer, room = layers.pop(), max((_MOST_STATES - len(self.steps)) * 4 // (left + 3), 1)
             lightest = max(least, sorted(layer.values())[-room]) if len(layer) > room else least
             for state, mass in layer.items():
                 if mass < lightest:
@@ -81,7 +81,7 @@ class Spreading:
                     continue
                 bit = self._next(state)
                 (works, lost_anyway), (fails, lost) = self._working(state, bit), self._failing(state, bit)
-                self._steps.append((state, mass, bit, works, lost_anyway, fails, lost))
+                self.steps.append((state, mass, bit, works, lost_anyway, fails, lost))
                 for after, cut, share in ((works, lost_anyway, 1 - self.down[bit]), (fails, lost, self.down[bit])):
                     if cut:
                         cuts[cut] = cuts.get(cut, 0.0) + mass * share
@@ -89,14 +89,14 @@ class Spreading:
                         later = layers[(after[0] | after[2]).bit_count()]
                         later[after] = later.get(after, 0.0) + mass * share
         for cut, mass in cuts.items():
-            for bit in _bits(cut):
+            for bit in bits_of(cut):
                 self._cut[bit] += mass
 
     def _next(self, state: State) -> int:
         """The node that would connect the most."""
         unknown, lacking, waiting, _ = state
         return max(
-            _bits(waiting), key=lambda bit: (self.serves[bit] & lacking | self.needed_by[bit] & unknown).bit_count()
+            bits_of(waiting), key=lambda bit: (self.serves[bit] & lacking | self.needed_by[bit] & unknown).bit_count()
         )
 
     def _working(self, state: State, bit: int) -> tuple[State, int]:
@@ -106,7 +106,7 @@ class Spreading:
         if self.has_needs:
             available |= 1 << bit
             nearer = (connected | self.needed_by[bit]) & unknown & ~lacking
-            connected = sum(1 << other for other in _bits(nearer) if not self.needs[other] & ~available)
+            connected = sum(1 << other for other in bits_of(nearer) if not self.needs[other] & ~available)
         return self._tidied(unknown ^ connected, lacking, waiting ^ 1 << bit | connected, available, 0)
 
     def _failing(self, state: State, bit: int) -> tuple[State, int]:
@@ -115,19 +115,19 @@ class Spreading:
         cut, lost = 0, [bit]
         for gone in lost:
             doomed = self.needed_by[gone] & unknown
-            for other in _bits(self.serves[gone] & lacking):
+            for other in bits_of(self.serves[gone] & lacking):
                 if not self.ways[other] & (unknown | waiting):
                     doomed |= 1 << other
             cut, unknown, lacking = cut | doomed, unknown & ~doomed, lacking & ~doomed
-            lost += _bits(doomed)
+            lost += bits_of(doomed)
         return self._tidied(unknown, lacking, waiting, available, cut)
 
     def _tidied(self, unknown: int, lacking: int, waiting: int, available: int, cut: int) -> tuple[State, int]:
         """Without what can no longer matter; and the nodes that are now known to be cut off."""
-        for bit in _bits(waiting):
+        for bit in bits_of(waiting):
             if not (self.serves[bit] & lacking or self.needed_by[bit] & unknown):
                 waiting ^= 1 << bit
-        for bit in _bits(available):
+        for bit in bits_of(available):
             if not self.needed_by[bit] & unknown:
                 available ^= 1 << bit
         return (unknown, lacking, waiting, available), cut if waiting else cut | unknown
@@ -139,10 +139,10 @@ class Spreading:
 
         def outcome(after: State, cut: int) -> float:
             if cut not in costs:
-                costs[cut] = sum([own.get(bit, 0.0) for bit in _bits(cut)])
+                costs[cut] = sum([own.get(bit, 0.0) for bit in bits_of(cut)])
             return costs[cut] + ahead.get(after, 0.0)
 
-        for state, mass, bit, works, lost_anyway, fails, lost in reversed(self._steps):
+        for state, mass, bit, works, lost_anyway, fails, lost in reversed(self.steps):
             if_working, if_failed = outcome(works, lost_anyway), outcome(fails, lost)
             ahead[state] = if_working + self.down[bit] * (if_failed - if_working)
             if self.members[bit] < len(slopes):

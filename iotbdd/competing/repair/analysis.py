@@ -1,7 +1,6 @@
 """The availability of a system: exact where looking back is, then between bounds, and else from histories."""
 
 from __future__ import annotations
-from iotbdd.competing.repair.averages import AIM
 
 import math
 from concurrent.futures import Executor
@@ -16,13 +15,14 @@ from iotbdd.competing.devices.results import Devices
 from iotbdd.competing.devices.table import DeviceTable, devices_of, probed, unrepaired_devices
 from iotbdd.competing.engine import Request
 from iotbdd.competing.lowering import lowered
-from iotbdd.competing.repair.averages import averages
+from iotbdd.competing.repair.averages import AIM, averages
 from iotbdd.competing.repair.clocks import Clocks
 from iotbdd.competing.repair.cycles import LONG_RUN
 from iotbdd.competing.repair.defaults import Mttr, check_long_run, with_mttr
 from iotbdd.competing.repair.histories import AT_END, DOWN, MISSED, RATE, Estimate, Simulator
 from iotbdd.competing.repair.layout import layout_of
 from iotbdd.competing.repair.lookback import LookingBack, Moment, View
+from iotbdd.competing.repair.meshes import by_search, suits_search
 from iotbdd.competing.repair.results import SystemAvailability, Target
 from iotbdd.competing.system import System
 from iotbdd.core import effort, quantities
@@ -84,7 +84,7 @@ def system_availability(
     view = View(clocks, float(at[-1]), float(at[-1])) if at[-1] else View(clocks, 1e-200, 1e-200)
     table = DeviceTable(clocks.wiring, {event: view.outage(event).down for event in clocks.cycle_of}, request.budget)
     found: dict[str, Any] = {"parts": table.parts(system.devices)}
-    found["devices"] = _devices(view, table, figures.last, list(system.devices), year, request, method, notes)
+    found["devices"] = _devices(view, table, figures, list(system.devices), year, request, method, notes)
     if importance:
         found["importance"] = _importance(view, request, notes)
     if aim is not None:
@@ -135,6 +135,10 @@ def whole_system(clocks: Clocks, times: Floats, method: str, request: Request, n
     if why and method not in ("auto", "simulate"):
         raise LimitError(f"{method} cannot take this system, since {why}. Use {option('method', 'simulate')}.")
     figures = None
+    if method == "auto" and not why and clocks.repair_means and times.all() and suits_search(clocks):
+        figures = _by_search(clocks, times, request)
+        if figures.doubt <= (request.tolerance or _CLOSE_BOUNDS):
+            return figures
     if method != "simulate" and not why:
         with Attempt(request.budget, has_fallback=method == "auto", share=0.5) as attempt:
             figures = _looking_back(clocks, times, method, replace(request, budget=attempt.budget))
@@ -160,7 +164,9 @@ def _looking_back(clocks: Clocks, times: Floats, method: str, request: Request) 
         return _Figures(name, moments, moments)
     most = int(np.clip(_DEVICE_MOMENTS / len(clocks.system.devices), *_MOMENTS))
     scale, horizon = min([*clocks.repair_means, float(later.min())]), float(later.max())
-    found = iter(averages(partial(engine.at, horizon=horizon), later, scale, (request.tolerance or 10 * AIM) / 10, most))
+    found = iter(
+        averages(partial(engine.at, horizon=horizon), later, scale, (request.tolerance or 10 * AIM) / 10, most)
+    )
     means = [next(found) if time else moment for time, moment in zip(times, moments, strict=True)]
     if not clocks.repair_means:  # then the one outage is the failure, however sudden its law
         start = engine.at_start(instant).down
@@ -168,6 +174,17 @@ def _looking_back(clocks: Clocks, times: Floats, method: str, request: Request) 
             rate, error = (moments[row].down - start) / times[row], moments[row].down_error / times[row]
             means[row] = means[row]._replace(rate=rate, rate_error=error)
     return _Figures(name, moments, means)
+
+
+def _by_search(clocks: Clocks, times: Floats, request: Request) -> _Figures:
+    at = partial(by_search, clocks, request.budget)
+    moments = [at(time, time) for time in times.tolist()]
+    if times[-1] == LONG_RUN:
+        return _Figures("search", moments, moments)
+    scale, aim = min([*clocks.repair_means, float(times.min())]), (request.tolerance or 10 * AIM) / 10
+    return _Figures(
+        "search", moments, averages(partial(at, horizon=float(times.max())), times, scale, aim, _MOMENTS[0])
+    )
 
 
 def _by_histories(clocks: Clocks, times: Floats, request: Request) -> _Figures:
@@ -187,14 +204,14 @@ def _by_histories(clocks: Clocks, times: Floats, request: Request) -> _Figures:
 def _devices(
     view: View,
     table: DeviceTable,
-    sampled: Estimate | None,
+    figures: _Figures,
     shown: list[str],
     year: float,
     request: Request,
     method: str,
     notes: list[str],
 ) -> Devices:
-    clocks = view.clocks
+    clocks, sampled = view.clocks, figures.last
     if sampled is not None and (method == "simulate" or clocks.why_histories(view.time)):
         if clocks.has_queue:
             notes.append("What each part costs is worked out as if no repair waited for a crew.")
@@ -203,7 +220,7 @@ def _devices(
         system = clocks.system
         return table.devices(shown, *unrepaired_devices(table, system, view.time, request), year)
     low, high = table.bounds()
-    if clocks.jammers and sampled is None:
+    if clocks.jammers and figures.method not in ("simulate", "search"):
         asked = replace(request, may_sample=False, patience=effort.PATIENCE if request.tolerance else _PROBE_PATIENCE)
         with Attempt(request.budget, has_fallback=True, share=0.5) as attempt:
             out, error = probed(view.upper, 1.0, replace(asked, budget=attempt.budget))

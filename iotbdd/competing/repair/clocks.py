@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from functools import cached_property
 
 from iotbdd.competing.parts import PROPAGATED, CommonCause, Device, Spread

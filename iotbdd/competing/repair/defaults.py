@@ -36,9 +36,7 @@ def with_mttr(system: System, mttr: Mttr | None) -> System:
     names = [
         name.removesuffix(REPAIR) for name, place in system._law_names().items() if place[2] in ("repair", "spread")
     ]
-    laws = {
-        known_name(names, name, "part to repair,"): law_of(t) for name, t in times.items()
-    }
+    laws = {known_name(names, name, "part to repair,"): law_of(t) for name, t in times.items()}
     constant = {event for event, law in system.events.items() if law._is_constant}
     for name in constant.intersection(laws):  # its repair can only be that of its propagated failure
         if name + PROPAGATED not in system.events:

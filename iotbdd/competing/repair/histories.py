@@ -21,7 +21,7 @@ from iotbdd.core.arrays import Floats
 from iotbdd.core.errors import LimitError
 from iotbdd.core.limits import Budget, Limits
 from iotbdd.core.progress import progress
-from iotbdd.sampling.batches import AIMED_HALF_WIDTH, generator, kernel_seed, map_in_order
+from iotbdd.sampling.batches import generator, kernel_seed, map_in_order
 from iotbdd.sampling.durations import durations_of
 from iotbdd.sampling.means import NO_SAMPLES, UNMET, Mean
 
@@ -29,6 +29,7 @@ from iotbdd.sampling.means import NO_SAMPLES, UNMET, Mean
 DOWN, RATE, AT_END, FIRST, FIRST_ESCAPED, MISSED, LIFE = range(7)
 _FIGURES = 7
 
+_AIM = 0.005  # of the result; hours a year need no more digits, and each further one costs a hundredfold
 _DOING = "simulating repairs"
 _BATCH_WORK = 0.01 * SECOND
 _WORK_PER_START = 60  # for each clock of a history, in numpy
@@ -36,6 +37,7 @@ _WORK_PER_BATCH = 5e-4 * SECOND
 _LEAST_BATCHES = 20  # before the spread between them is trusted
 _ENOUGH_HITS = 400  # in the first batches, at which outages are not rare
 _FEW_HITS = 30  # below which those batches say nothing of their own error
+_CLEARLY = 0.5  # of the plain error, which the tilted one must be below, since a short trial flatters skewed weights
 _SETTLING = 10.0  # a hazard, which one repair in 20,000 outlasts
 _QUEUE_SETTLING = 3  # times as long, for a queue of repairs to build up
 _LONGEST = 1e9  # of a history, in its shortest repairs, so that floats still resolve those
@@ -104,8 +106,8 @@ class Simulator:
 
     def __init__(self, clocks: Clocks, request: Request, questions: int = 1) -> None:
         self.clocks, self.request, self.layout = clocks, request, layout_of(clocks)
-        self.aim = request.tolerance or AIMED_HALF_WIDTH
-        factor = float(np.clip((AIMED_HALF_WIDTH / self.aim) ** 2, 0.25, 1000))
+        self.aim = request.tolerance or _AIM
+        factor = float(np.clip((_AIM / self.aim) ** 2, 0.25, 1000))
         self.work = min(factor * effort.SAMPLES / questions**0.75, request.budget.seconds / 4 / questions) * SECOND
         longest = max((float(cycle.repair.time_at(_SETTLING)) for cycle in clocks.cycles if cycle.repair), default=0.0)
         self.settling = longest * (_QUEUE_SETTLING if clocks.has_queue else 1)
@@ -171,7 +173,7 @@ class Simulator:
             if hits < _ENOUGH_HITS:
                 tilted = self._sized(replace(tilted, is_tilted=True))
                 other, its_hits = self._sampled(replace(tilted, stream=(*tilted.stream, 1)), columns, 0.0)
-                is_better = hits < _FEW_HITS or _worst(other, columns) < _worst(trial, columns)
+                is_better = hits < _FEW_HITS or _worst(other, columns) < _CLEARLY * _worst(trial, columns)
                 chosen = tilted if its_hits and is_better else plain
         return self._sampled(chosen, columns, self.work)[0]
 

@@ -6,6 +6,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import iotbdd
+from iotbdd.competing.lowering import lowered
+from iotbdd.competing.repair.clocks import Clocks
+from iotbdd.competing.repair.meshes import by_search
+from iotbdd.core.limits import Budget
 from tests.competing.repair.chain import Chain, random_system
 
 seeds = st.integers(0, 10**6)
@@ -49,6 +53,30 @@ def test_the_bounds_enclose_the_chain(seed, time):
         assert "lies behind another" in str(error)
     else:
         assert holds(result, Chain(system), time).all()
+
+
+@settings(max_examples=25)
+@given(seeds, st.sampled_from([None, 1.5]))
+def test_the_search_for_large_meshes_encloses_the_chain(seed, time):
+    system = random_system(seed, "deep")
+    clocks, chain = Clocks(lowered(system)), Chain(system)
+    if not clocks.wiring.attackers_of:
+        found, now = by_search(clocks, Budget(), time or np.inf, time or np.inf), chain.at(time)[0]
+        assert abs(found.down - now @ chain.down) <= found.down_error + 1e-13
+        assert abs(found.rate - now @ chain.going_down) <= found.rate_error + 1e-13
+        assert clocks.jammers or found.down_error < 1e-9
+
+
+def test_auto_searches_a_large_mesh_and_agrees_with_its_diagram():
+    law = {"failure": {"mttf": 900}, "repair": {"mttr": 30}}
+    ring = {f"R{n}": iotbdd.Device([f"R{(n + step) % 13}" for step in (-1, 1, 2)], **law) for n in range(1, 13)}
+    ring |= {"hub": iotbdd.Device(**law), "R0": iotbdd.Device(["hub", "R1"], **law)}
+    sensors = {f"S{n}": iotbdd.Device([f"R{n % 13}", f"R{n // 2}"], **law) for n in range(20)}
+    system = iotbdd.System(ring | sensors, {"at_least": 27, "of": [*list(ring)[:10], *sensors]})
+    searched, compiled = iotbdd.availability(system), iotbdd.availability(system, method="bdd")
+    assert searched.method == "search" and searched.exact
+    assert searched.unavailability == pytest.approx(compiled.unavailability, rel=1e-8)
+    assert searched.outages == pytest.approx(compiled.outages, rel=1e-7)
 
 
 @settings(max_examples=8)
