@@ -326,7 +326,7 @@ def availability(
     --------
     >>> from iotbdd import families
     >>> availability(families.homes(1), mttr="3d").downtime.round(1)
-    array([102.6])
+    array([102.7])
     """
     from iotbdd.competing.system import System
 

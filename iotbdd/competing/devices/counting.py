@@ -57,11 +57,11 @@ def too_many_lost(
         if not place % 1000:
             budget.check_time("counting the devices that are lost")
         mass, others = masses.pop(state), (state[0] | state[2]) ^ 1 << bit
-        for after, cut, own in (
+        for after, cut, stepped in (
             (works, lost_anyway, (1 - fails[bit]) * ups[bit]),
             (failed, lost, fails[bit] * downs[bit]),
         ):
-            counts = both(both(mass, own), settled(others & ~(after[0] | after[2] | cut), cut))
+            counts = both(both(mass, stepped), settled(others & ~(after[0] | after[2] | cut), cut))
             if after[2]:
                 masses[after] = _added(masses[after], counts) if after in masses else counts
             elif len(counts) > fatal:

@@ -53,6 +53,7 @@ class _Figures(NamedTuple):
     moments: list[Moment]
     means: list[Moment]
     last: Estimate | None = None
+    is_bounded: bool = False
 
     @property
     def doubt(self) -> float:
@@ -93,12 +94,12 @@ def system_availability(
     if at[-1] < LONG_RUN:
         notes.append("A device's downtime is what a year would bring if its unavailability stayed as at the last time.")
     down, error = np.array(figures.moments).T[:2]
-    if figures.method != "simulate" and clocks.outages_overlap:
+    if figures.is_bounded:
         found["lower"], found["upper"] = band(down, error)
     downtime, downtime_error, outages, outages_error = np.array(figures.means).T * year
     return SystemAvailability(
         method=figures.method,
-        exact=is_exact(figures, clocks),
+        exact=figures.method != "simulate" and not figures.is_bounded and figures.doubt <= _EXACT,
         times=at,
         unavailability=down.clip(0, 1),
         error=error,
@@ -120,10 +121,6 @@ def checked_times(system: System, times: Times | None) -> Floats:
         return quantities.as_times(times, system.time_unit)
     check_long_run(system)
     return np.array([LONG_RUN])
-
-
-def is_exact(figures: _Figures, clocks: Clocks) -> bool:
-    return figures.method != "simulate" and not clocks.outages_overlap and figures.doubt <= _EXACT
 
 
 def whole_system(clocks: Clocks, times: Floats, method: str, request: Request, notes: list[str]) -> _Figures:
@@ -159,9 +156,9 @@ def _looking_back(clocks: Clocks, times: Floats, method: str, request: Request) 
     engine, later = LookingBack(clocks, method, replace(request, patience=patience)), times[times > 0]
     instant = _INSTANT * min([*clocks.repair_means, 1.0])
     moments = [engine.at(time, time) if time else engine.at_start(instant) for time in times.tolist()]
-    name = engine.method
+    name, is_bounded = engine.method, clocks.outages_overlap or getattr(engine, "is_bounded", False)
     if is_long_run or not len(later):
-        return _Figures(name, moments, moments)
+        return _Figures(name, moments, moments, is_bounded=is_bounded)
     most = int(np.clip(_DEVICE_MOMENTS / len(clocks.system.devices), *_MOMENTS))
     scale, horizon = min([*clocks.repair_means, float(later.min())]), float(later.max())
     found = iter(
@@ -173,18 +170,18 @@ def _looking_back(clocks: Clocks, times: Floats, method: str, request: Request) 
         for row in np.flatnonzero(times).tolist():
             rate, error = (moments[row].down - start) / times[row], moments[row].down_error / times[row]
             means[row] = means[row]._replace(rate=rate, rate_error=error)
-    return _Figures(name, moments, means)
+    return _Figures(name, moments, means, is_bounded=is_bounded)
 
 
 def _by_search(clocks: Clocks, times: Floats, request: Request) -> _Figures:
     at = partial(by_search, clocks, request.budget)
     moments = [at(time, time) for time in times.tolist()]
-    if times[-1] == LONG_RUN:
-        return _Figures("search", moments, moments)
-    scale, aim = min([*clocks.repair_means, float(times.min())]), (request.tolerance or 10 * AIM) / 10
-    return _Figures(
-        "search", moments, averages(partial(at, horizon=float(times.max())), times, scale, aim, _MOMENTS[0])
-    )
+    means = moments
+    if times[-1] < LONG_RUN:
+        scale, aim = min([*clocks.repair_means, float(times.min())]), (request.tolerance or 10 * AIM) / 10
+        means = averages(partial(at, horizon=float(times.max())), times, scale, aim, _MOMENTS[0])
+    figures = _Figures("search", moments, means)
+    return figures._replace(is_bounded=bool(clocks.jammers) or figures.doubt > _EXACT)
 
 
 def _by_histories(clocks: Clocks, times: Floats, request: Request) -> _Figures:
