@@ -8,8 +8,8 @@ from .bdd.diagram import Diagram as Diagram
 from .competing.advice.adviser import advise as advise
 from .competing.advice.results import Advice as Advice
 from .competing.analysis import CompiledSystem as CompiledSystem
-from .competing.devices.results import Devices as Devices
-from .competing.devices.results import Part as Part
+from .competing.device_results import Devices as Devices
+from .competing.device_results import Part as Part
 from .competing.jamming import with_jamming as with_jamming
 from .competing.parts import CommonCause as CommonCause
 from .competing.parts import Device as Device

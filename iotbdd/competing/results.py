@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from iotbdd.competing.devices.results import Devices, Part, parts_json, parts_table
+from iotbdd.competing.device_results import Devices, Part, parts_json, parts_table
 from iotbdd.core.arrays import Floats
 from iotbdd.core.results import Curve, Table
 from iotbdd.core.unreliability import Analysis

@@ -9,8 +9,8 @@ from functools import cached_property
 import numpy as np
 
 from iotbdd.competing.choice import Engines
+from iotbdd.competing.device_results import MOST_NAMED, Devices, Part
 from iotbdd.competing.devices.reach import Reach
-from iotbdd.competing.devices.results import MOST_NAMED, Devices, Part
 from iotbdd.competing.engine import Request
 from iotbdd.competing.parts import PROPAGATED, Device
 from iotbdd.competing.system import System, Vote

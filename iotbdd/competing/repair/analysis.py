@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from iotbdd.competing.choice import METHODS, Engines
-from iotbdd.competing.devices.results import Devices
+from iotbdd.competing.device_results import Devices
 from iotbdd.competing.devices.table import DeviceTable, devices_of, probed, unrepaired_devices
 from iotbdd.competing.engine import Request
 from iotbdd.competing.lowering import lowered

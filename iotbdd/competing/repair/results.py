@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from iotbdd.competing.devices.results import Devices, Part, parts_json, parts_table
+from iotbdd.competing.device_results import Devices, Part, parts_json, parts_table
 from iotbdd.core.arrays import Floats
 from iotbdd.core.importance import Importance
 from iotbdd.core.quantities import HOURS_IN, span_in_words
