@@ -18,6 +18,7 @@ PEER_HISTORIES = 3000
 # Loads the modules, in each process, so that no timed run pays for them.
 for method in ("sweep", "bddr", "simulate"):
     iotbdd.availability(families.homes(1), mttr=72, method=method, tolerance=0.2)
+iotbdd.availability(System({"G": Device(), "R": Device("G"), "S": Device("R", {"rate": 1})}, "S"), mttr=1)
 
 
 def timed(function, *arguments, **options):

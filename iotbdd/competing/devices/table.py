@@ -122,7 +122,10 @@ def probed(system: System, time: float, request: Request) -> tuple[Floats, Float
         laws = id(device.failure), id(device.propagated), device.spread.contained, device.spread.after_local_failure
         alike = (device.via, device.depends_on, laws, *wiring.causes_of.get(name, ()))
         twin_of.append(twins.setdefault(name if is_special else alike, name))
-    mask, watched = Device(failure=NEVER), list(twins.values())
+    mask, chosen = Device(failure=NEVER), set(twins.values())
+    # Each gateway goes beside its first user, so that the order of works_if, which is mostly good, stays so.
+    in_order = (name for user in (*wiring.watched, *devices) for name in (*devices[user].via, user))
+    watched = [name for name in dict.fromkeys(in_order) if name in chosen]
     votes = [*(Vote(1, (name, _MASK + name)) for name in watched), Vote(len(watched), tuple(range(len(watched))))]
     masked = system._with(devices={**devices, **{_MASK + name: mask for name in watched}}, _votes=tuple(votes))
     _, outcome = Engines(masked, "auto").evaluate(masked, np.array([time]), replace(request, importance=True))

@@ -19,6 +19,7 @@ from iotbdd.competing.repair.starts import Starter
 from iotbdd.core import effort
 from iotbdd.core.arrays import Floats
 from iotbdd.core.errors import LimitError
+from iotbdd.core.laws import Exponential
 from iotbdd.core.limits import Budget, Limits
 from iotbdd.core.progress import progress
 from iotbdd.sampling.batches import generator, kernel_seed, map_in_order
@@ -132,8 +133,19 @@ class Simulator:
         return self._best(plain, tilted, (DOWN, RATE))
 
     def at(self, time: float) -> Estimate:
+        if self._has_forgotten_start(time):
+            found = self.long_run()
+            for row in found:
+                row[AT_END] = row[DOWN]
+            return found
         watch = replace(self._watch(time, time), with_devices=True)
         return self._best(watch, watch, (AT_END,))
+
+    def _has_forgotten_start(self, time: float) -> bool:
+        """Whether the state at that time is the long run's, which long histories give far more cheaply."""
+        laws = [law for cycle in self.clocks.cycles if not cycle.is_timeless for law in cycle]
+        is_memoryless = all(isinstance(law, Exponential) for law in laws) and not self.clocks.has_queue
+        return is_memoryless and time >= 2 * self.settling > 0
 
     def until(self, time: float, first_only: bool = False) -> Estimate:
         plain = replace(self._watch(0.0, time), stops_at_first=first_only)
