@@ -18,6 +18,7 @@ from iotbdd.keywords import (
     ForDynamicTree,
     ForNetwork,
     ForRepairedNetwork,
+    ForRepairedTree,
     ForSystem,
     ForTree,
     Joining,
@@ -55,6 +56,7 @@ class _Entry(NamedTuple):
     function: Callable[..., Any]
     keywords: type
     unused: tuple[str, ...] = ()
+    kind: str = ""  # of the model, where its class does not tell why an option is lacking
 
     def __call__(self, model: object, *arguments: Any, **options: Any) -> Any:
         taken = list(self.keywords.__annotations__)
@@ -66,7 +68,7 @@ class _Entry(NamedTuple):
             elif not is_automatic and name not in ("seed", "executor"):
                 hint = suggestion(name, [other for other in taken if other not in self.unused])
                 hint = hint if shown(name) == name else "Leave it out."  # the command has no flag for some keywords
-                raise InputError(f"a {type(model).__name__} has no option {quoted(shown(name))}. {hint}")
+                raise InputError(f"a {self.kind or type(model).__name__} has no option {quoted(shown(name))}. {hint}")
         return self.function(model, *arguments, **given)
 
 
@@ -79,7 +81,12 @@ def _entries(model: object) -> tuple[_Entry, _Entry | None] | None:
     if isinstance(model, FaultTree):
         from iotbdd.faulttree.analysis import analyze_tree, compile_tree
 
-        return _Entry(analyze_tree, ForTree), _Entry(compile_tree, Building, _SAMPLING)
+        compiling = _Entry(compile_tree, Building, _SAMPLING)
+        if not model._repairs():
+            return _Entry(analyze_tree, ForTree), compiling
+        from iotbdd.repaired_trees import analyze_repaired
+
+        return _Entry(analyze_repaired, ForRepairedTree, kind="tree with repair"), compiling
     from iotbdd.competing.system import System
 
     if isinstance(model, System):
@@ -133,8 +140,9 @@ def analyze(model: _Dag, times: Times | None = None, **options: Unpack[ForTree])
 def analyze(model: Any, times: Times | None = None, **options: Any) -> Any:
     """How likely a model is to have failed, at each time.
 
-    For a system with repair, that is the chance of a first outage. An option that does not apply to the kind of
-    model is an error.
+    For a system or a Galileo tree with repair, that is the chance of a first outage. For a tree whose top can recover,
+    as with Open-PSA's tests, it is the unavailability, with its mean and its peak. An option that does not apply to
+    the kind of model is an error.
 
     Parameters
     ----------
@@ -151,13 +159,13 @@ def analyze(model: Any, times: Times | None = None, **options: Any) -> Any:
     importance : bool
         Rank the events, at the last time. Not for a Markov model.
     mttf : bool
-        Add the mean time to failure of a system or a tree.
+        Add the mean time to failure of a system or a tree. A Markov model has it unless this is False.
     cut_sets : bool
         Find the minimal cut sets of a system, a static tree or a network.
     most_likely : int
         How many cut sets of a system or a static tree to list: 10 by default. It implies `cut_sets`.
     tolerance : float
-        For a system or a network, the relative error to aim at: 1e-9 by default, or 0.002 if it is sampled.
+        For a system, a network or a tree with repair, the relative error to aim at: 1e-9, or 0.002 if it is sampled.
     states : bool
         List the states of a system's gateways, at the last time.
     devices : bool
@@ -197,6 +205,7 @@ def analyze(model: Any, times: Times | None = None, **options: Any) -> Any:
     -------
     Result
         A `SystemAnalysis`, a `TreeAnalysis`, an `Analysis` for a dynamic tree, a `Connectivity` or a `MarkovAnalysis`.
+        A Galileo tree with repair gives a `SystemAnalysis`.
 
     Raises
     ------
@@ -263,7 +272,9 @@ def compile(model: Any, *, method: str = "auto", limits: Limits | None = None, *
 
 
 @overload
-def availability(network: System, time: Times | None = None, **options: Unpack[ForDowntime]) -> SystemAvailability: ...
+def availability(
+    network: System | FaultTree, time: Times | None = None, **options: Unpack[ForDowntime]
+) -> SystemAvailability: ...
 @overload
 def availability(
     network: Network, time: float | str | None = None, **options: Unpack[ForRepairedNetwork]
@@ -281,14 +292,15 @@ def availability(
     limits: Limits | None = None,
     **options: Any,
 ) -> Any:
-    """How much of the time a system or a network is down, when its parts are repaired.
+    """How much of the time a system, a static tree's top or a network is down, when its parts are repaired.
 
     Everything starts as new, and is as new after each repair. A part with no repair law stays down.
 
     Parameters
     ----------
     network
-        A `System`, or a `Network`, which is simulated with its load sharing.
+        A `System`, or a `Network`, which is simulated with its load sharing. A `FaultTree` is taken as a system with a
+        device for each event, whose repair is Galileo's ``repair=`` or that of Open-PSA's ``GLM``.
     time
         For a system, one time or several; the default is the long run. For a network, how long each history runs; the
         default is one year.
@@ -332,6 +344,10 @@ def availability(
 
     options |= {"seed": seed, "executor": executor, "limits": limits}
     joining = {"terminals": terminals, "max_hops": max_hops, "histories": histories, "bins": bins}
+    if isinstance(network, FaultTree):
+        from iotbdd.repaired_trees import system_of
+
+        network = system_of(network, long_run=time is None and options.get("times") is None)
     if isinstance(network, System):
         from iotbdd.competing.repair.analysis import system_availability
 
@@ -344,5 +360,5 @@ def availability(
     from iotbdd.network.repair.analysis import network_availability
 
     if not isinstance(network, Network):
-        raise InputError(f"expected a System or a Network, but found {quoted(network)}. Use iotbdd.load.")
+        raise InputError(f"expected a System, a FaultTree or a Network, but found {quoted(network)}. Use iotbdd.load.")
     return _Entry(network_availability, ForRepairedNetwork, ("method",))(network, time, **options, **joining)

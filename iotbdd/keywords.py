@@ -46,6 +46,11 @@ class ForTree(_Static, total=False):
     latent: Mapping[str, int] | None
 
 
+class ForRepairedTree(Common, total=False):
+    mttf: bool
+    tolerance: float | str | None
+
+
 class ForDynamicTree(Common, total=False):
     importance: bool
     mttf: bool
@@ -64,13 +69,14 @@ class ForNetwork(Joining, total=False):
 
 
 class ForAutomaton(Common, total=False):
+    mttf: bool
     masks: bool
     steady_state: bool
     max_states: int | None
 
 
 class ForDowntime(Common, total=False):
-    """Of `availability`, for a system."""
+    """Of `availability`, for a system or a static tree."""
 
     times: Times | None
     mttr: float | str | Mapping[str, float | str] | None

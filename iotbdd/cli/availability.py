@@ -1,4 +1,4 @@
-"""iotbdd availability: systems and networks whose parts are repaired."""
+"""iotbdd availability: systems, static fault trees and networks whose parts are repaired."""
 
 from __future__ import annotations
 
@@ -12,10 +12,11 @@ from iotbdd.formats.text import in_file
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", metavar="FILE", help="a system or a network (.yaml, .json)")
+    parser.add_argument("file", metavar="FILE", help="a system or a network (.yaml, .json), or a tree (.dft, .xml)")
+    parser.add_argument("--top", metavar="GATE", help="the gate of a fault tree to analyse")
     shared.add_encoding(parser)
     shared.add_time(parser, default="the long run; for a network, 1y")
-    systems = parser.add_argument_group("systems")
+    systems = parser.add_argument_group("systems and static trees")
     systems.add_argument(
         "--mttr",
         action="append",
@@ -49,25 +50,29 @@ def _mttr(given: list[str]) -> dict[str, str]:
 def run(options: argparse.Namespace) -> None:
     from iotbdd.api import availability
     from iotbdd.competing.system import System
+    from iotbdd.faulttree.tree import FaultTree
     from iotbdd.formats.files import load
 
     output.check_outputs(options)
     times: Any = shared.times_of(options)
-    model = load(options.file, encoding=options.encoding)
+    model = load(options.file, top=options.top, encoding=options.encoding)
     names = ("importance", "target", "method", "tolerance", "terminals", "max_hops", "histories", "bins")
     asked: dict[str, Any] = {name: value for name in names if (value := getattr(options, name)) not in (None, False)}
     if options.mttr:
         asked["mttr"] = _mttr(options.mttr)
     with shared.executor_of(options) as executor, in_file(options.file):
-        if not isinstance(model, System):
+        if not isinstance(model, System | FaultTree):
             from iotbdd.network.model import Network
 
             if not isinstance(model, Network):
-                raise InputError("this is not a system or a network. Run 'iotbdd analyze' or 'iotbdd markov' on it.")
+                raise InputError(
+                    "this is not a system or a network, nor a static tree. "
+                    "Run 'iotbdd analyze' or 'iotbdd markov' on it."
+                )
             if times and len(times) > 1:
                 raise InputError("a network takes one --time. Give only the last.")
             times = times and times[0]
         asked |= {"seed": options.seed, "executor": executor, "limits": shared.limits_of(options)}
         solve = partial(availability, model, times, **asked)
-        ranks = options.report and isinstance(model, System) and not options.importance
+        ranks = options.report and isinstance(model, System | FaultTree) and not options.importance
         output.show(output.ranked(solve) if ranks else solve(), model, options)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 from typing import TYPE_CHECKING, Any
 
-from iotbdd.cli.output import add_output, assignments, check_outputs, check_targets, show
+from iotbdd.cli.output import add_output, assignments, check_outputs, check_targets, show, with_time_hint
 from iotbdd.cli.shared import add_encoding, add_limits, add_time, limits_of, times_of
 from iotbdd.core.errors import InputError, IotbddError
 from iotbdd.core.limits import Budget, Limits
@@ -25,6 +25,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--set", action="append", type=composed, metavar="NAME=VALUE", help="change a parameter or a builder's setting"
     )
+    parser.add_argument("--no-mttf", action="store_true", help="leave out the mean time to an accident, to save time")
     parser.add_argument("--masks", action="store_true", help="list the minimal ways to an accident")
     parser.add_argument("--steady-state", action="store_true", help="give the long-run value of each measure")
     parser.add_argument("--fault-tree", metavar="FILE.xml", help="write the masks as a fault tree")
@@ -88,12 +89,15 @@ def _analyze(model: Automaton, options: argparse.Namespace) -> None:
 
     caps: dict[str, Any] = {"max_states": options.max_states, "limits": limits_of(options)}
     masks = bool(options.masks or options.fault_tree or (options.report and _masks_are_cheap(model)))
-    result = analyze_markov(model, times_of(options), masks=masks, steady_state=options.steady_state, **caps)
+    asked = {"mttf": not options.no_mttf, "masks": masks, "steady_state": options.steady_state}
+    result = analyze_markov(model, times_of(options), **asked, **caps)
+    if model._running is None:  # an algorithm's default time is its deadline
+        result = with_time_hint(result, result.accident[-1], options)
     if options.prism:
         export_prism(model, options.prism, overwrite=options.force, **caps)
     if options.fault_tree:
         save(result.fault_tree, options.fault_tree, overwrite=options.force)
-    show(result, model, options, lambda times: analyze_markov(model, times, masks=masks, **caps))
+    show(result, model, options, lambda times: analyze_markov(model, times, mttf=False, masks=masks, **caps))
 
 
 def _options_of(name: str, text: str) -> Any:

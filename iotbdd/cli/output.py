@@ -6,7 +6,8 @@ import argparse
 import json
 import os
 from collections.abc import Callable, Iterable
-from typing import TYPE_CHECKING, Any
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from iotbdd.core.errors import InputError, IotbddError, LimitError, quoted, warn
 from iotbdd.formats.text import check_writable
@@ -20,6 +21,9 @@ CURVE_TOLERANCE = 0.02  # of a sampled curve, which is only drawn
 
 _CURVE_POINTS = 25
 _ENOUGH_POINTS = 8
+_SHOWN_AS_ONE = 0.9999995  # with the six digits of a headline
+
+_Shown = TypeVar("_Shown", bound="Result")
 
 
 def add_json(parser: argparse._ActionsContainer) -> None:
@@ -75,6 +79,14 @@ def ranked(analyse: Callable[..., Any]) -> Any:
         result = analyse()
         warn(f"the report has no ranking, because {error.message}")
         return result
+
+
+def with_time_hint(result: _Shown, chance: float, options: argparse.Namespace) -> _Shown:
+    """A failure that is certain at the default time says little, so a person is told how to choose another."""
+    if options.time or options.json or chance < _SHOWN_AS_ONE:
+        return result
+    hint = "This is at the default time of one year. Choose another with --time, such as --time 1 or --time 0..30d/10."
+    return replace(result, notes=(*result.notes, hint))
 
 
 def print_outcome(result: Result, options: argparse.Namespace) -> None:

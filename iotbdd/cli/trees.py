@@ -9,10 +9,21 @@ from iotbdd.core.errors import InputError, quoted
 from iotbdd.faulttree.options import BUILDERS, REORDERINGS
 
 
+class _NoTruncation(argparse.Action):
+    """SCRAM's users type this flag."""
+
+    def __call__(self, *_: Any) -> None:
+        raise InputError(
+            "--limit-order is not needed, since no cut set is dropped. "
+            "Use --cut-sets to count the sets of each order, and --most-likely N to list the likeliest."
+        )
+
+
 def add_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("static fault trees")
     group.add_argument("--cut-sets", action="store_true", help="count the minimal cut sets, and list the most likely")
     group.add_argument("--most-likely", metavar="N", help="how many cut sets to list (default: 10)")
+    group.add_argument("--limit-order", action=_NoTruncation, nargs="?", help=argparse.SUPPRESS)
     group.add_argument("--uncertainty", action="store_true", help="sample the rates that are given as distributions")
     group.add_argument("--samples", metavar="N", help="how many draws of those rates (default: 10000)")
     group.add_argument(

@@ -7,12 +7,13 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
-from iotbdd.core.errors import quoted, warn
+from iotbdd.core.errors import InputError, quoted, warn
 from iotbdd.core.laws import Law, Probability
 from iotbdd.core.names import fresh
 from iotbdd.core.walks import inputs_first
 from iotbdd.dynamic.graphs import unrolled
 from iotbdd.dynamic.tree import RESTRICTIONS, STATIC, DynamicFaultTree
+from iotbdd.faulttree.repaired import Repaired
 from iotbdd.faulttree.tree import FaultTree, Gate, inputs_of
 
 
@@ -36,6 +37,19 @@ class Influence:
         spares = [child for name in rulers if self.gates[name].kind == "spare" for child in self.gates[name].inputs]
         self.in_service = inputs_first([tree.top], self._served)
         self.claimable = inputs_first(spares, inputs_of(self.gates)).keys() - self.in_service.keys()
+        self._refuse_repair()
+
+    def _refuse_repair(self) -> None:
+        """A dependency counts too: whether a dependent comes back with its trigger is not defined."""
+        events = self.tree.events
+        repaired = [name for name in self.relevant if isinstance(events.get(name), Repaired)]
+        for name in self.relevant if repaired else ():
+            if name in self.gates and (kind := self.gates[name].kind) not in STATIC:
+                raise InputError(
+                    f"it has a repair, which is not supported in a tree with a dynamic gate, such as the {kind} "
+                    f"{quoted(name)}. Describe the repair as a Markov model.",
+                    path=("events", repaired[0]),
+                )
 
     def _served(self, name: str) -> tuple[str, ...]:
         gate = self.gates.get(name)

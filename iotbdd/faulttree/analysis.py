@@ -16,7 +16,7 @@ from iotbdd.bdd.modular import ModularDiagram
 from iotbdd.core import quantities
 from iotbdd.core.arrays import Floats
 from iotbdd.core.choice import Attempt
-from iotbdd.core.errors import InputError, LimitError, quoted
+from iotbdd.core.errors import InputError, IotbddError, LimitError, quoted
 from iotbdd.core.importance import importance_from
 from iotbdd.core.laws import Law, LawLike, probabilities
 from iotbdd.core.limits import Budget, Limits
@@ -26,7 +26,6 @@ from iotbdd.faulttree.bounds import bounds
 from iotbdd.faulttree.circuit import Circuit
 from iotbdd.faulttree.compiler import compile_circuit, compile_modules, modules_of
 from iotbdd.faulttree.latent import check_intervals, latent_risk
-from iotbdd.faulttree.modules import Module
 from iotbdd.faulttree.options import DiagramFacts, DiagramOptions, Order
 from iotbdd.faulttree.results import TreeAnalysis
 from iotbdd.faulttree.tree import FaultTree
@@ -37,6 +36,13 @@ DEFAULT_MOST_LIKELY = 10
 
 _CELLS_PER_BATCH = 2**22
 _MANY_TIMES = 100  # from which a smaller diagram is worth a longer search
+_WORK_PER_LAW = 50  # a law at one time costs about as much as this many nodes
+_ROUGH_MEAN = 1e-6  # the relative error from which a mean unavailability is no longer called exact
+_NO_CERTIFICATE = (
+    "The SIL is only the low-demand band of IEC 61508 in which the mean lies. The band alone certifies nothing: "
+    "the standard also sets demands on the architecture and on systematic faults."
+)
+_NO_MEAN = "The top may be likelier at other times. Its mean and its peak are not computed, because"
 
 
 @dataclass(frozen=True)
@@ -68,8 +74,9 @@ class _Request:
         seed: int | None = None,
         executor: Executor | None = None,
     ) -> _Request:
-        if mttf:
-            _check_mttf(tree, negated)
+        if mttf and (cause := _why_it_can_fall(tree, negated)):
+            fix = f"Leave out {option('mttf')}."
+            raise InputError(f"the mean time to failure needs a top that stays failed, but {cause}. {fix}")
         draws = 0
         if uncertainty or samples is not None:
             draws = quantities.whole_number(DEFAULT_SAMPLES if samples is None else samples, "samples", least=2)
@@ -86,17 +93,15 @@ class _Request:
         return not (self.importance or self.mttf or self.cut_sets or self.samples or self.latent)
 
 
-def _check_mttf(tree: FaultTree, negated: frozenset[str]) -> None:
+def _why_it_can_fall(tree: FaultTree, negated: frozenset[str]) -> str | None:
+    """What may bring a failed top back, if anything."""
     for event in tree._events_under_top():
-        law = tree.events[event]
+        law = tree._events[event]
         if not getattr(law, "_monotone", True):
-            cause = f"{quoted(event)} is repaired, or its probability can fall"
-        elif event in negated and not law._is_constant:
-            cause = f"{quoted(event)} is negated, so its failure can mend the top"
-        else:
-            continue
-        fix = f"Leave out {option('mttf')}."
-        raise InputError(f"the mean time to failure needs a top that stays failed, but {cause}. {fix}")
+            return f"{quoted(event)} is repaired, or its probability can fall"
+        if event in negated and not law._is_constant:
+            return f"{quoted(event)} is negated, so its failure can mend the top"
+    return None
 
 
 @dataclass(frozen=True)
@@ -186,6 +191,32 @@ class CompiledTree:
         failed, working = np.concatenate(parts, axis=1)
         return failed, working
 
+    def _over_time(self, result: TreeAnalysis, laws: list[Law], budget: Budget) -> TreeAnalysis:
+        """The result of a top that may recover, with its mean and its peak."""
+        from iotbdd.faulttree.unavailability import course_of, sil_of
+
+        def chance(at: Floats) -> Floats:
+            budget.check_time("integrating the unavailability")
+            return self._curve(laws, at, budget)[0]
+
+        try:
+            course = course_of(chance, laws, float(result.times[-1]), len(self._diagram) + _WORK_PER_LAW * len(laws))
+        except IotbddError as error:  # which must not cost the values at the times that were asked for
+            return replace(result, _can_fall=True, notes=(*result.notes, f"{_NO_MEAN} {error.message}"))
+        is_mended = any(
+            getattr(law, "_is_mended", False) or (event in self._negated and not law._is_constant)
+            for event, law in zip(self._diagram.variables, laws, strict=True)
+        )
+        if not (is_mended or course.falls):  # a lifetime that is spelt out, such as 1 − exp(−λt)
+            return result
+        is_exact = course.error <= _ROUGH_MEAN * course.mean
+        doubt = () if is_exact else (f"The mean is known only to about {course.error:.2g}. The peak may be higher.",)
+        return replace(
+            result, mean_unavailability=course.mean, mean_unavailability_error=course.error,
+            peak_unavailability=course.peak, sil=sil_of(course.mean + course.error), exact=is_exact,
+            notes=(*result.notes, *doubt, _NO_CERTIFICATE), _can_fall=True, _course=course,
+        )  # fmt: skip
+
     def _answer(self, tree: FaultTree, times: Floats, request: _Request, budget: Budget) -> TreeAnalysis:
         diagram, last = self._diagram, float(times[-1])
         laws = [tree._events[event] for event in diagram.variables]
@@ -225,21 +256,24 @@ class CompiledTree:
         notes: tuple[str, ...] = ()
         if request.cut_sets and self._negated:
             notes = ("The tree has negations: each cut set fails the top while all other events work, not always.",)
-        return TreeAnalysis(
+        result = TreeAnalysis(
             method="bdd", exact=not rough, times=times, unreliability=unreliability, error=rounding * unreliability,
             time_unit=tree.time_unit, name=tree.name or tree.top, notes=notes + rough,
             diagram=self._built.facts and dict(self._built.facts), **found,
         )  # fmt: skip
+        return self._over_time(result, laws, budget) if _why_it_can_fall(tree, self._negated) else result
 
 
-def _bounded(tree: FaultTree, modules: list[Module], times: Floats, reason: str, budget: Budget) -> TreeAnalysis:
-    lower, upper = bounds(modules, tree.events, times, budget)
+def _bounded(tree: FaultTree, circuit: Circuit, times: Floats, reason: str, budget: Budget) -> TreeAnalysis:
+    lower, upper = bounds(modules_of(circuit), tree.events, times, budget)
     if np.all(upper - lower > 0.99):
         raise LimitError(reason)
+    can_fall = _why_it_can_fall(tree, circuit.negated_events()) is not None
+    no_mean = (f"{_NO_MEAN} they need the exact diagram.",) if can_fall else ()
     return TreeAnalysis(
         method="bdd", exact=False, times=times, unreliability=(lower + upper) / 2, error=(upper - lower) / 2,
         lower=lower, upper=upper, time_unit=tree.time_unit, name=tree.name or tree.top,
-        notes=(f"These are rigorous bounds and their midpoint, because {reason}",),
+        notes=(f"These are rigorous bounds and their midpoint, because {reason}", *no_mean), _can_fall=can_fall,
     )  # fmt: skip
 
 
@@ -275,6 +309,7 @@ def compile_tree(
     limits: Limits | None = None,
 ) -> CompiledTree:
     """See `iotbdd.compile`."""
+    tree._refuse_repair("a compiled tree", "Analyse the tree itself, or ask for its availability.")
     options = _options(tree, method, builder, order, reorder)
     circuit = tree._circuit()
     diagram, built = _compiled(tree, circuit, options, limits, Budget(limits), compact=True)
@@ -317,5 +352,5 @@ def analyze_tree(
             raise
         raise LimitError(f"{error.message} Or ask for the unreliability alone, which can be bounded.") from None
     if attempt.refusal:
-        return _bounded(tree, modules_of(circuit), at, attempt.refusal, budget)
+        return _bounded(tree, circuit, at, attempt.refusal, budget)
     return CompiledTree(tree, diagram, negated, built)._answer(tree, at, request, budget)

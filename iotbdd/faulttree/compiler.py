@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache
 
 import numpy as np
@@ -27,8 +29,21 @@ _MANY_EVENTS = 1_000  # from which a chain of gates can be long enough to slow s
 _SMALL_MODULE = 12  # leaves; no order can do much harm
 _MODULES_PER_BATCH = 500  # enough to make a manager's cost small, and few enough for any stack
 _BYTES_PER_NODE = 40  # three indices, and two probabilities for each of several times
+_MOST_SHARED_NODES = 10_000_000  # that are kept for other tops, which is about 120 MB
 
 LazyProgram = Callable[[], Program]
+
+_shared: ContextVar[dict[Hashable, Built] | None] = ContextVar("shared modules", default=None)
+
+
+@contextmanager
+def sharing_modules() -> Iterator[None]:
+    """Within it, a hard module that several trees have in common is built once."""
+    token = _shared.set({})
+    try:
+        yield
+    finally:
+        _shared.reset(token)
 
 
 def _renumbered(module: Module, leaf_slots: Sequence[int], first_gate: int) -> tuple[Gates, int]:
@@ -153,6 +168,17 @@ def _build(batch: list[Module], options: DiagramOptions, budget: Budget, compact
     return Portfolio(budget).build(_first_strategy(lambda: program, "dfs", options), list)
 
 
+def _build_once(batch: list[Module], options: DiagramOptions, budget: Budget, compact: bool) -> Built:
+    shared, module = _shared.get(), batch[0]
+    if shared is None or is_easy(module):
+        return _build(batch, options, budget, compact)
+    key = (len(module.leaves), tuple(module.gates), module.top, options, compact)  # a diagram knows no names
+    built = shared.get(key) or _build(batch, options, budget, compact)
+    if sum(len(each.arrays[0]) for each in (built, *shared.values())) <= _MOST_SHARED_NODES:
+        shared[key] = built
+    return built
+
+
 def compile_modules(
     modules: list[Module], events: Sequence[str], options: DiagramOptions, budget: Budget, compact: bool = False
 ) -> tuple[ModularDiagram, DiagramFacts]:
@@ -165,8 +191,8 @@ def compile_modules(
     reports: list[DiagramFacts] = []
     shift = 0
     for batch in _batches(modules, options):
-        built = _build(batch, options, budget, compact)
-        reports.append(built.facts)
+        built = _build_once(batch, options, budget, compact)
+        reports.append(built.facts.copy())
         var, low, high, outputs, order = built.arrays
         part = np.stack([var[2:], low[2:], high[2:]])
         part[0] += len(source)

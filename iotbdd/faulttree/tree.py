@@ -16,6 +16,7 @@ from iotbdd.core.options import option
 from iotbdd.core.results import Displayed
 from iotbdd.faulttree.circuit import Circuit
 from iotbdd.faulttree.rates import Sampler, UncertainRates, Without
+from iotbdd.faulttree.repaired import Repaired
 
 if TYPE_CHECKING:
     import networkx
@@ -23,6 +24,10 @@ if TYPE_CHECKING:
 KINDS = ("and", "or", "atleast", "not", "xor")
 
 _MOST_NAMED = 12
+
+
+class ManyTopsError(InputError):
+    """A file has several tops, and none was chosen."""
 
 
 @dataclass(frozen=True)
@@ -215,7 +220,7 @@ class FaultTree(Displayed):
         return f"<FaultTree {self._name or self._top!r}: {len(self._gates):,} gates, {len(self._events):,} events>"
 
     def with_laws(self, laws: Mapping[str, LawLike]) -> FaultTree:
-        """A copy in which these events have other laws, and are no longer uncertain.
+        """A copy in which these events have other laws, and are no longer uncertain. An event keeps its repair.
 
         Parameters
         ----------
@@ -231,6 +236,10 @@ class FaultTree(Displayed):
         laws = by_known_names(self._events, laws, "event")
         changed = copy.copy(self)
         changed._events = self._events | self._read_laws(laws)
+        for event in laws:
+            old, new = self._events[event], changed._events[event]
+            if isinstance(old, Repaired) and not isinstance(new, Repaired) and not new._is_constant:
+                changed._events[event] = Repaired(new, old.repair)
         if self._uncertainty is not None and laws:
             changed._uncertainty = Without.of(self._uncertainty, laws)
         return changed
@@ -295,6 +304,15 @@ class FaultTree(Displayed):
             if label in needed:
                 needed.update(self._gates[label].inputs)
         return [event for event in self._events if event in needed]
+
+    def _repairs(self) -> dict[str, Law]:
+        """The repair of each event under the top that has one."""
+        repairs: dict[str, Law] = {name: law.repair for name, law in self._events.items() if isinstance(law, Repaired)}
+        return repairs and {event: repairs[event] for event in self._events_under_top() if event in repairs}
+
+    def _refuse_repair(self, what: str, instead: str) -> None:
+        for event in self._repairs():
+            raise InputError(f"{what} has no place for a repair, such as that of {quoted(event)}. {instead}")
 
     def _circuit(self) -> Circuit:
         circuit = Circuit()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -65,6 +66,21 @@ def load(path: FilePath, *more: FilePath, top: str | None = None, encoding: str 
                 f"{option('top')} chooses a gate of an Open-PSA or Galileo fault tree. Leave it out for this file."
             )
         return _load_network(path, encoding) if kind == "graph" else _load_document(path, encoding)
+
+
+def load_tops(paths: Sequence[FilePath], encoding: str | None = None) -> Mapping[str, Callable[[], Any]]:
+    """For each top of a fault tree's files, what makes its tree. The files are read once."""
+    kind = _format_of(paths[0], encoding)
+    if kind == "openpsa":
+        from iotbdd.formats.openpsa import read_openpsa_tops
+
+        return read_openpsa_tops(paths, encoding)
+    with in_file(paths[0]):
+        if kind != "galileo" or len(paths) > 1:
+            raise InputError(f"{option('all_tops')} takes Open-PSA files, or one Galileo file. Leave it out.")
+        from iotbdd.formats.galileo import read_galileo_tops
+
+        return read_galileo_tops(paths[0], encoding)
 
 
 def _load_network(path: FilePath, encoding: str | None) -> Any:

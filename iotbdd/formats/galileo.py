@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 from iotbdd.core import quantities
@@ -15,6 +16,7 @@ from iotbdd.core.names import Spellings, spelt_as_in, warn_of_lookalikes
 from iotbdd.core.walks import inputs_first
 from iotbdd.dynamic.structure import simplest
 from iotbdd.dynamic.tree import WITHOUT_OUTPUT, DynamicFaultTree
+from iotbdd.faulttree.repaired import Repaired
 from iotbdd.faulttree.tree import FaultTree, Gate
 from iotbdd.formats.text import FilePath, in_file, read_text
 
@@ -40,7 +42,6 @@ _LAWS = (("lambda",), ("lambda", "phases"), ("prob",), ("rate", "shape"), ("mean
 _LAW_KEYS = tuple(dict.fromkeys(key for keys in _LAWS for key in keys))
 # What changes the answer unless it has this value, and what to do about it.
 _NEUTRAL = {
-    "repair": (0, "Describe repair as a Markov model"),
     "cov": (1, "Model the uncovered share as an event of its own under the top"),
     "res": (0, "Lower the rate by the restored share"),
     "repl": (1, "List each copy as an event of its own"),
@@ -60,6 +61,24 @@ class _Token(NamedTuple):
 
 def read_galileo(path: FilePath, top: str | None = None, encoding: str | None = None) -> FaultTree | DynamicFaultTree:
     """The file's tree: a static one, unless its top depends on a dynamic gate. `top` overrides ``toplevel``."""
+    reader = _read(path, encoding)
+    with in_file(path):
+        return reader.tree(top and spelt_as_in(reader.lines, top))
+
+
+def read_galileo_tops(
+    path: FilePath, encoding: str | None = None
+) -> dict[str, Callable[[], FaultTree | DynamicFaultTree]]:
+    """For ``toplevel``, and each gate with an output that no other uses, what makes its tree."""
+    reader = _read(path, encoding)
+    used = {child for gate in reader.gates.values() for child in gate.inputs}
+    tops = [name for name, gate in reader.gates.items() if name not in used and gate.kind not in WITHOUT_OUTPUT]
+    if reader.top is None and not tops:
+        raise InputError("""the file has no top. Add a line such as: toplevel "System";""", file=reader.file)
+    return {top: partial(reader.tree, top) for top in ([reader.top.text] if reader.top else []) + tops}
+
+
+def _read(path: FilePath, encoding: str | None) -> _Reader:
     with in_file(path):
         reader = _Reader(os.fspath(path))
         for statement in _statements(read_text(path, encoding)):
@@ -70,7 +89,7 @@ def read_galileo(path: FilePath, top: str | None = None, encoding: str | None = 
                     f"{quoted(statement[0].text)}: {error.message}", line=error.line or statement[0].line
                 ) from None
         warn_of_lookalikes(reader.lines, reader.file)
-        return reader.tree(top and spelt_as_in(reader.lines, top))
+        return reader
 
 
 def _statements(text: str) -> Iterator[list[_Token]]:
@@ -165,8 +184,10 @@ class _Reader:
                 raise InputError(
                     f"expected key=value, but found {quoted(setting.text)}. Remove it, or add the missing ';'."
                 )
-            if key not in (*_LAW_KEYS, "dorm", "interval", *_NEUTRAL):
-                raise InputError(f"unknown key {quoted(setting.text)}. {suggestion(key, (*_LAW_KEYS, 'dorm'))}")
+            if key not in (*_LAW_KEYS, "dorm", "repair", "interval", *_NEUTRAL):
+                raise InputError(
+                    f"unknown key {quoted(setting.text)}. {suggestion(key, (*_LAW_KEYS, 'dorm', 'repair'))}"
+                )
             if key in given:
                 raise InputError(f"{key} is given twice. Keep one.")
             given[key] = setting.value
@@ -178,6 +199,15 @@ class _Reader:
             quantities.non_negative(given["interval"], "interval")
         if "dorm" in given:
             self.dormancy[name] = quantities.non_negative(given["dorm"], "dorm")
+        life = self._life(given)
+        if not (repair := quantities.non_negative(given.get("repair", 0), "repair")):
+            return life
+        if isinstance(life, Probability) and life.failed:
+            raise InputError("an event with a constant prob takes no repair. Give it a lambda, or remove the repair.")
+        return life if life._is_constant else Repaired(life, Exponential(repair))
+
+    @staticmethod
+    def _life(given: dict[str, str]) -> Law:
         keys = tuple(key for key in _LAW_KEYS if key in given)
         if keys not in _LAWS:
             raise InputError(

@@ -16,6 +16,7 @@ from iotbdd.core.quantities import HOURS_IN
 from iotbdd.core.walks import inputs_first
 from iotbdd.dynamic.graphs import has_cycle, unrolled
 from iotbdd.dynamic.tree import DynamicFaultTree
+from iotbdd.faulttree.repaired import Repaired
 from iotbdd.faulttree.tree import FaultTree, Gate, inputs_of
 from iotbdd.formats.portable import safe_names, without_repeats
 
@@ -51,6 +52,8 @@ def write_galileo(model: System | FaultTree | DynamicFaultTree) -> str:
 
 
 def _spelt(name: str, law: Law, hours: float) -> str:
+    if isinstance(law, Repaired):
+        return f"{_spelt(name, law.failure, hours)} repair={law.repair.rate / hours!r}"
     if isinstance(law, Probability):
         return f"prob={law.failed!r}"
     if isinstance(law, Exponential):

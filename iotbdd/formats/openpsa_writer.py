@@ -26,6 +26,7 @@ _NEGLIGIBLE = 1e-17  # a term this much smaller than the first is lost in roundi
 
 def write_openpsa(tree: FaultTree) -> str:
     """The text of all that the top depends on. Times become hours. A law that the format lacks is refused."""
+    tree._refuse_repair("Open-PSA, whose GLM gives only an unavailability,", "Write Galileo (.dft).")
     used = inputs_first([tree.top], inputs_of(tree.gates))
     laws = {name: law for name, law in tree.events.items() if name in used}
     gates = without_repeats({name: tree.gates[name] for name in reversed(used) if name in tree.gates}, laws)

@@ -40,7 +40,8 @@ class MarkovAnalysis(Result):
     safe, sound
         The probabilities of the other working states, with a failure and without.
     mttf
-        The mean time to the first accident; infinity if there may be none, and NaN if it is beyond a limit.
+        The mean time to the first accident; infinity if there may be none, and NaN if it is beyond a limit
+        or was left out.
     state_counts
         How many states are sound, safe, critical and catastrophic.
     measures
@@ -163,6 +164,7 @@ def analyze_markov(
     model: Automaton,
     times: Times | None = None,
     *,
+    mttf: bool = True,
     masks: bool = False,
     steady_state: bool = False,
     max_states: int | None = None,
@@ -174,6 +176,8 @@ def analyze_markov(
     ----------
     times
         In the model's unit, or as text such as ``"90d"``. The default is a year, or an algorithm's fixed deadline.
+    mttf
+        False leaves out the mean time to an accident, which can be much of the work.
     masks
         Also find the minimal ways to an accident, and their fault tree.
     steady_state
@@ -189,7 +193,7 @@ def analyze_markov(
     """
     solution = Solution(check_automaton(model), times, max_states, Budget(limits))
     try:
-        return _analysis(solution, masks, steady_state)
+        return _analysis(solution, mttf, masks, steady_state)
     except IotbddError as error:
         model._locate(error)
         raise
@@ -211,7 +215,7 @@ def _mttf(solution: Solution) -> float:
     return mttf
 
 
-def _analysis(solution: Solution, masks: bool, steady_state: bool) -> MarkovAnalysis:
+def _analysis(solution: Solution, mttf: bool, masks: bool, steady_state: bool) -> MarkovAnalysis:
     model, notes = solution.model, solution.model._notes
     extras: dict[str, Any] = dict(solution.safety)
     if masks:
@@ -228,7 +232,7 @@ def _analysis(solution: Solution, masks: bool, steady_state: bool) -> MarkovAnal
         extras["mean_duration"] = solution.mean_duration
     return MarkovAnalysis(
         times=solution.times,
-        mttf=_mttf(solution),
+        mttf=_mttf(solution) if mttf else math.nan,
         state_counts=dict(zip(CLASSES, np.bincount(solution.space.classes, minlength=4).tolist(), strict=True)),
         measures=solution.measures,
         time_unit=model.time_unit,

@@ -94,7 +94,7 @@ def test_the_kind_of_a_spare_gate_overrules_dorm(read, kind, expected):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("T lambda=1 repair=0.1;", "'T': repair=0.1 is not supported"),
+        ("T prob=0.5 repair=0.1;", "'T': an event with a constant prob takes no repair"),
         ("T lambda=1 cov=0.9;", "'T': cov=0.9 is not supported"),
         ("T lamda=1;", "Did you mean 'lambda'"),
         ("T lambda=1 prob=0.5;", "one law"),

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from iotbdd.core.arrays import Floats
-from iotbdd.core.errors import InputError, quoted, warn
+from iotbdd.core.errors import InputError, LimitError, quoted, warn
 from iotbdd.core.laws import Law, hazard_from_tails
 from iotbdd.formats.openpsa.builtins import Tails, Values
 from iotbdd.formats.openpsa.operations import OPERATIONS
@@ -98,6 +98,38 @@ class Formula(Law):
     def _corners(self) -> tuple[float, ...]:
         shifts = (self.steps[step.arguments[2]] for step in self.steps if step.tag == "weibull")
         return tuple(shift.number for shift in shifts if shift.number > 0)
+
+    def _numbers(self, step: Step) -> list[float] | None:
+        """The parameters of a failure model, if they are fixed and it runs on the mission time itself."""
+        *parameters, time = (self.steps[index] for index in step.arguments)
+        is_plain = time.tag == TIME and all(each.tag == NUMBER for each in parameters)
+        return [float(each.number) for each in parameters] if is_plain else None
+
+    @property
+    def _is_mended(self) -> bool:
+        """Whether it holds a test or a repair. Without one, it may well rise though `_monotone` cannot prove it."""
+        return not self._monotone and any(step.tag in ("glm", "periodic-test") for step in self.steps)
+
+    @property
+    def _glm(self) -> list[float] | None:
+        """If it is just a GLM: its probability on demand, its failure rate and its repair rate."""
+        return self._numbers(self.steps[-1]) if self.steps[-1].tag == "glm" else None
+
+    @property
+    def _schedules(self) -> list[tuple[float, float]]:
+        """The first time and the interval of the starts of its periodic tests, and of their ends."""
+        found = []
+        for step in self.steps:
+            if step.tag != "periodic-test":
+                continue
+            if (numbers := self._numbers(step)) is None:
+                raise LimitError(
+                    f"the tests of {quoted(self.event)} follow no fixed schedule. "
+                    "Give its <periodic-test> constants, and the mission time itself."
+                )
+            interval, first, _, duration = numbers[3:7] if len(numbers) > 4 else (*numbers[-2:], 0.0, 0.0)
+            found += [(first, interval), (first + duration, interval)]
+        return found
 
 
 @dataclass(frozen=True)

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 
 from iotbdd.core.errors import InputError, IotbddError, quoted, suggestion
 from iotbdd.core.laws import Law, Probability
 from iotbdd.core.names import composed, spelt_as_in, warn_of_lookalikes
 from iotbdd.core.options import option
-from iotbdd.faulttree.tree import FaultTree, Gate
+from iotbdd.faulttree.tree import FaultTree, Gate, ManyTopsError
 from iotbdd.formats.openpsa.common_causes import subsets
 from iotbdd.formats.openpsa.definitions import Definition, Definitions, contents, only_child
 from iotbdd.formats.openpsa.expressions import Expressions, NeedsEventTreeError, number
@@ -25,13 +26,26 @@ def read_openpsa(
     files = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
     if not files:
         raise InputError("name at least one Open-PSA file.")
+    model = _read(files, encoding)
+    with in_file(files[0]):
+        return model.tree(top)
+
+
+def read_openpsa_tops(files: Sequence[FilePath], encoding: str | None = None) -> dict[str, Callable[[], FaultTree]]:
+    """For each gate that no other uses, what makes its tree. The files are read once."""
+    model = _read(files, encoding)
+    with in_file(files[0]):
+        return {top: partial(model.tree, top) for top in model.tops()}
+
+
+def _read(files: Sequence[FilePath], encoding: str | None) -> _Model:
     definitions = Definitions()
     for file in files:
         definitions.add_file(read_joined(file, encoding))
     for names in (definitions.events, definitions.parameters):
         warn_of_lookalikes(names.defined, ", ".join(os.fspath(file) for file in files))
     with in_file(files[0]):
-        return _Model(definitions).tree(top)
+        return _Model(definitions)
 
 
 class _Model:
@@ -84,10 +98,9 @@ class _Model:
         self.gates |= {member: Gate("or", tuple(names)) for member, names in causes.items()}
 
     def tree(self, top: str | None) -> FaultTree:
-        used = {name for gate in self.gates.values() for name in gate.inputs}
         gates = self.gates
         if top is None:
-            top = self._only_top(used)
+            top, used = self._only_top(), self._inputs()
         else:
             top = self._named_top(top)
             used = _below(top, gates)
@@ -109,18 +122,24 @@ class _Model:
     def _defined_gates(self) -> list[str]:
         return [name for name, definition in self.definitions.events.defined.items() if definition.kind == "gate"]
 
-    def _only_top(self, used: set[str]) -> str:
-        defined = self._defined_gates()
+    def _inputs(self) -> set[str]:
+        return {name for gate in self.gates.values() for name in gate.inputs}
+
+    def tops(self) -> list[str]:
+        defined, used = self._defined_gates(), self._inputs()
         if not defined:
             raise InputError(
                 "the model defines no gate. Add a <define-gate>, or name the file that holds the tree too."
             )
-        tops = [name for name in defined if name not in used]
-        if len(tops) > 1:
-            raise InputError(
+        # With no top there is a cycle, which FaultTree names.
+        return [name for name in defined if name not in used] or defined[:1]
+
+    def _only_top(self) -> str:
+        if len(tops := self.tops()) > 1:
+            raise ManyTopsError(
                 f"the model has {len(tops):,} top gates. Choose one with {option('top')}. {suggestion('', tops)}"
             )
-        return (tops or defined)[0]  # with no top there is a cycle, which FaultTree names
+        return tops[0]
 
     def _named_top(self, top: str) -> str:
         defined = self._defined_gates()
