@@ -1,17 +1,17 @@
-"""The analysis of a static fault tree, at once or from one compilation."""
+"""The analysis of a static fault tree, at once or from one compilation.
+
+What only some requests need is imported where it is used, since a small tree takes less time than its imports.
+"""
 
 from __future__ import annotations
 
 import sys
 from collections.abc import Mapping
-from concurrent.futures import Executor
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from iotbdd.bdd.cutsets import CutSets
-from iotbdd.bdd.diagram import Diagram
 from iotbdd.bdd.modular import ModularDiagram
 from iotbdd.core import quantities
 from iotbdd.core.arrays import Floats
@@ -22,15 +22,16 @@ from iotbdd.core.laws import Law, LawLike, probabilities
 from iotbdd.core.limits import Budget, Limits
 from iotbdd.core.options import option
 from iotbdd.core.quantities import Times
-from iotbdd.faulttree.bounds import bounds
 from iotbdd.faulttree.circuit import Circuit
 from iotbdd.faulttree.compiler import compile_circuit, compile_modules, modules_of
-from iotbdd.faulttree.latent import check_intervals, latent_risk
 from iotbdd.faulttree.options import DiagramFacts, DiagramOptions, Order
 from iotbdd.faulttree.results import TreeAnalysis
 from iotbdd.faulttree.tree import FaultTree
-from iotbdd.faulttree.uncertainty import DEFAULT_SAMPLES, sample_uncertainty
-from iotbdd.sampling import batches as sampling
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+    from iotbdd.bdd.diagram import Diagram
 
 DEFAULT_MOST_LIKELY = 10
 
@@ -55,7 +56,7 @@ class _Request:
     most_likely: int
     samples: int
     latent: dict[str, int]
-    seed: int
+    seed: int | None
     executor: Executor | None
 
     @classmethod
@@ -79,14 +80,24 @@ class _Request:
             raise InputError(f"the mean time to failure needs a top that stays failed, but {cause}. {fix}")
         draws = 0
         if uncertainty or samples is not None:
+            from iotbdd.faulttree.uncertainty import DEFAULT_SAMPLES
+
             draws = quantities.whole_number(DEFAULT_SAMPLES if samples is None else samples, "samples", least=2)
             if tree.uncertainty is None:
                 fix = f"Give one as a distribution, or leave out {option('uncertainty')}."
                 raise InputError(f"no rate in the tree is uncertain. {fix}")
         listed = quantities.whole_number(DEFAULT_MOST_LIKELY if most_likely is None else most_likely, "most_likely")
-        intervals = {} if latent is None else check_intervals(latent, tree.events)
+        intervals = {}
+        if latent is not None:
+            from iotbdd.faulttree.latent import check_intervals
+
+            intervals = check_intervals(latent, tree.events)
+        if seed is not None:
+            from iotbdd.sampling.batches import check_seed
+
+            seed = check_seed(seed)
         cut_sets = cut_sets or most_likely is not None
-        return cls(importance, mttf, cut_sets, listed, draws, intervals, sampling.check_seed(seed), executor)
+        return cls(importance, mttf, cut_sets, listed, draws, intervals, seed, executor)
 
     @property
     def is_plain(self) -> bool:
@@ -245,13 +256,21 @@ class CompiledTree:
             found["mttf"], found["mttf_error"] = mean_lifetime(survival, lasting)
             rough = caveats(found["mttf"], found["mttf_error"])
         if request.cut_sets:
+            from iotbdd.bdd.cutsets import CutSets
+
             found["cut_sets"] = CutSets(diagram, point[0], not self._negated, budget)
             found["_most_likely"] = tuple(found["cut_sets"]._most_likely(request.most_likely, budget))
         if request.latent:
+            from iotbdd.faulttree.latent import latent_risk
+
             found["latent"] = latent_risk(diagram, laws, request.latent, last, found.get("cut_sets"), budget)
         if request.samples and tree.uncertainty is not None:
+            from iotbdd.faulttree.uncertainty import sample_uncertainty
+            from iotbdd.sampling.batches import check_seed
+
+            seed = check_seed(request.seed)
             found["uncertainty"] = sample_uncertainty(
-                diagram, tree.uncertainty, point, last, request.samples, request.seed, request.executor, budget
+                diagram, tree.uncertainty, point, last, request.samples, seed, request.executor, budget
             )
         notes: tuple[str, ...] = ()
         if request.cut_sets and self._negated:
@@ -265,6 +284,8 @@ class CompiledTree:
 
 
 def _bounded(tree: FaultTree, circuit: Circuit, times: Floats, reason: str, budget: Budget) -> TreeAnalysis:
+    from iotbdd.faulttree.bounds import bounds
+
     lower, upper = bounds(modules_of(circuit), tree.events, times, budget)
     if np.all(upper - lower > 0.99):
         raise LimitError(reason)

@@ -8,11 +8,11 @@ from collections.abc import Callable, Collection, Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from iotbdd.bdd.backend import CUDD, DD, STREAMING, has_cudd, table_builder
-from iotbdd.bdd.diagram import Diagram
 from iotbdd.bdd.modular import ModularDiagram
 from iotbdd.bdd.program import Program
 from iotbdd.core.limits import Budget
@@ -22,6 +22,9 @@ from iotbdd.faulttree.options import AUTOMATIC, DiagramFacts, DiagramOptions
 from iotbdd.faulttree.ordering import HEURISTICS, force
 from iotbdd.faulttree.portfolio import Built, Portfolio, Strategy
 from iotbdd.faulttree.simplify import REWRITES, simplify
+
+if TYPE_CHECKING:
+    from iotbdd.bdd.diagram import Diagram
 
 SHORTCUTS = (*REWRITES, "modules")
 
@@ -110,6 +113,8 @@ def compile_circuit(
 
     Raises LimitError past `node_limit` live nodes, past `work_limit` (see `Builder.work`), or past the budget.
     """
+    from iotbdd.bdd.diagram import Diagram  # late, since the analysis of a tree by modules needs none
+
     plain, order = whole(circuit), "dfs" if options.order == "auto" else options.order
     listed: Sequence[str | int] = () if isinstance(order, str) else order
     if order == "force":

@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from iotbdd.bdd.cutsets import CutSet, CutSets, count_in_words
 from iotbdd.core.results import Curve, Table, in_words
 from iotbdd.core.unreliability import Analysis
-from iotbdd.faulttree.latent import LatentRisk
-from iotbdd.faulttree.uncertainty import Uncertainty
 
 if TYPE_CHECKING:
+    from iotbdd.bdd.cutsets import CutSet, CutSets
+    from iotbdd.faulttree.latent import LatentRisk
     from iotbdd.faulttree.unavailability import Course
+    from iotbdd.faulttree.uncertainty import Uncertainty
 
 _LINE_POINTS = 8  # a chart marks each point of a shorter curve
 
@@ -82,6 +82,8 @@ class TreeAnalysis(Analysis):
                 f"and the worst is {self.latent.worst:.6g}."
             )
         if self.cut_sets is not None:
+            from iotbdd.bdd.cutsets import count_in_words
+
             count = self.cut_sets.count
             sentences.append(f"It has {count_in_words(count)} minimal cut set{'' if count == 1 else 's'}.")
         return " ".join(sentences)

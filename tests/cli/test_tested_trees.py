@@ -2,6 +2,8 @@
 
 import json
 import math
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -229,3 +231,11 @@ def test_no_mttf_does_not_solve_for_it(command, tmp_path, monkeypatch):
     data = command("markov", tmp_path / "pair.yaml", "--time", 10, "--no-mttf", "--json").data
     assert (data["mttf"], data["accident"]) == (None, [close(math.expm1(-1) ** 2)])
     assert math.isnan(iotbdd.analyze(pair, mttf=False).mttf)
+
+
+def test_a_plain_analysis_loads_nothing_that_it_does_not_use(mef):
+    script = "import sys; from iotbdd.cli import main; assert main(sys.argv[1:]) == 0; print(*sys.modules)"
+    arguments = [sys.executable, "-c", script, "analyze", mef(a='<float value="0.5"/>'), "--json"]
+    loaded = set(subprocess.run(arguments, capture_output=True, text=True, check=True).stdout.split())
+    assert "iotbdd.faulttree.analysis" in loaded
+    assert not loaded & {"iotbdd.bdd.cutsets", "iotbdd.sampling", "iotbdd.faulttree.bounds", "concurrent.futures"}
