@@ -25,7 +25,7 @@ class Tops(Result):
 
     def summary(self) -> str:
         count = len(self.tops) + len(self.refused)
-        text = f"{len(self.tops):,} of {count:,} top{'s' * (count != 1)} analysed."
+        text = f"{len(self.tops):,} of {count:,} top{'' if count == 1 else 's'} analysed."
         for top, result in self._worst_first()[:1]:
             mean = "mean unavailability" if _mean(result) is not None else "probability"
             text += f" The likeliest is {quoted(top)}, with {mean} {in_words(_headline(result))}."
@@ -74,7 +74,7 @@ def analyze_tops(trees: Mapping[str, Callable[[], Any]], analyse: Callable[[Any]
         for note in result.notes:
             said.setdefault(note, []).append(top)
     notes = [
-        f"{quoted(names[0])}{f' and {len(names) - 1:,} more' * (len(names) > 1)}: {note}"
+        f"{quoted(names[0])}{f' and {len(names) - 1:,} more' if len(names) > 1 else ''}: {note}"
         for note, names in said.items()
     ]
     notes += [f"{quoted(top)} has no result: {error.message}" for top, error in refused.items()]
