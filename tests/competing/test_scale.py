@@ -114,7 +114,7 @@ def test_a_method_that_cannot_fit_names_one_that_can():
     for method in ("bddr", "ftr"):
         with pytest.raises(LimitError, match=r"60 gateways.*method='sweep'"):
             iotbdd.analyze(families.line(60), method=method)
-    with pytest.raises(LimitError, match="--method simulate"):
+    with pytest.raises(LimitError, match="method='simulate'"):
         iotbdd.analyze(city(), method="sweep")
     devices = {"G": Device(), "S": Device("G", None, Exponential(1e-3), Spread(["G"]))}
     with pytest.raises(LimitError, match=r"gateway 'G' among the victims of 'S'.*--method bddr"):

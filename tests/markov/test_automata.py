@@ -113,7 +113,7 @@ def test_growth_without_end_names_the_variable():
     model = Automaton({"wide": 0, "debt": 0}, events, "debt > 0")
     with pytest.raises(LimitError, match=r"limit of 300,000.*max_states=.*'debt'"):
         analyze_markov(model, max_states=300_000)
-    with pytest.raises(LimitError, match=r"--memory-limit.*'debt'"):
+    with pytest.raises(LimitError, match=r"memory=.*'debt'"):
         analyze_markov(model, limits=Limits(memory="100M"))
     with pytest.raises(LimitError, match="'up' grows to"):
         analyze_markov(pair(LOSS | {"set": {"up": "up * up"}}))
