@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -104,6 +105,17 @@ def check_repair(law: Law | None, path: KeyPath) -> None:
         raise InputError(message, path=(*path, "repair"))
 
 
+def check_age(name: str, device: Device) -> None:
+    """For a device whose times are in the system's unit."""
+    if not device.age or device.failure is None:
+        return
+    path = ("devices", name, "age")
+    if device.replace_every is not None and device.age >= device.replace_every:
+        raise InputError("at this age it would have been replaced. Give an age below 'replace_every'.", path=path)
+    if math.isinf(device.failure.cumulative_hazard(device.age)):
+        raise InputError("under its failure law, it cannot have lasted this long. Check the two.", path=path)
+
+
 def _check_upkeep(name: str, device: Device, devices: Mapping[str, Device]) -> None:
     path = ("devices", name)
     check_repair(device.repair, path)
@@ -115,6 +127,8 @@ def _check_upkeep(name: str, device: Device, devices: Mapping[str, Device]) -> N
             raise unknown_device(need, devices, (*path, "depends_on", index))
     seen = set()
     for link in device.links:
+        if link.device not in device.via:
+            raise InputError("a link that can fail names one gateway, not a pattern. List each.", path=(*path, "via"))
         place = (*path, "via", device.via.index(link.device))
         check_repair(link.repair, place)
         if (event := link_event(name, link.device)) in devices:

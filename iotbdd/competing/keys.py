@@ -1,6 +1,7 @@
 """The keys of a system file."""
 
 from iotbdd.core.keys import (
+    AMOUNT,
     FLAG,
     HEAD,
     NAME,
@@ -20,8 +21,9 @@ from iotbdd.core.keys import (
 from iotbdd.core.laws import LAW
 
 _CONDITIONS = list_of(either(NAME, same_as("vote")), least=1)
+_COUNT_OR_SHARE = either({"type": "integer", "minimum": 1}, {"type": "string", "pattern": "%\\s*$"})
 VOTE = Record(
-    {"all": _CONDITIONS, "any": _CONDITIONS, "at_least": {"type": "integer", "minimum": 1}, "of": _CONDITIONS},
+    {"all": _CONDITIONS, "any": _CONDITIONS, "at_least": _COUNT_OR_SHARE, "of": _CONDITIONS},
     name="vote",
     rules=one_of_keys("all", "any", "at_least of") | {"dependentRequired": {"of": ["at_least"], "at_least": ["of"]}},
 )
@@ -37,16 +39,25 @@ SPREAD = Record(
         "repair": told(LAW, "The time until it is cleared. The default is the device's repair."),
     }
 )
+ON_EARTH = Record.of_all(
+    lat={"type": "number", "minimum": -90, "maximum": 90}, lon={"type": "number", "minimum": -180, "maximum": 180}
+)
+_IN_METRES = {**list_of({"type": "number"}, least=2), "maxItems": 2}
+_MODES = either(LAW, list_of(LAW, least=1))
 DEVICE = Record(
     {
         "via": told(one_or_more(either(NAME, LINK)), "The devices that connect it. Any one is enough."),
-        "failure": told(LAW, "Takes only this device down."),
-        "propagated": told(LAW, "Takes it down, and escapes if it is connected at that moment."),
+        "failure": told(_MODES, "Takes only this device down. Of a list, whichever comes first does."),
+        "propagated": told(_MODES, "Takes it down, and escapes if it is connected at that moment."),
         "spread": SPREAD,
         "repair": told(LAW, "The time from its failure until it is as new. Without it, it stays down."),
         "depends_on": told(one_or_more(NAME), "Devices that must all be available for it to be connected."),
         "replace_every": told(POSITIVE, "The age at which it is swapped for a new one, such as 4y."),
         "crew": told(FLAG, "Whether its repair needs one of the crews. It does by default."),
+        "age": told(AMOUNT, "How long it has worked already, such as 3y. After a repair it is new."),
+        "role": told(NAME, "What kind of device it is. It changes no result."),
+        "position": told(either(ON_EARTH, _IN_METRES), "Degrees as {lat, lon}, or metres as [x, y]."),
+        "info": told({"type": "object"}, "Keys and values of your own."),
     },
     name="device",
 )
@@ -55,7 +66,7 @@ SYSTEM = Record(
     {
         **HEAD,
         "assumptions": told(one_or_more(TEXT), "Sentences that every result repeats."),
-        "laws": told(by_name(LAW), "A home for the YAML anchors of laws that devices share."),
+        "laws": told(by_name(_MODES), "A home for the YAML anchors of laws that devices share."),
         "devices": by_name(either(DEVICE, NOTHING), least=1),
         "common_causes": told(by_name(COMMON_CAUSE), "Events that each take several devices down together."),
         "crews": told({"type": "integer", "minimum": 1}, "How many repairs can be under way at once."),

@@ -6,13 +6,19 @@ from dataclasses import replace
 
 from iotbdd.competing.parts import Device, link_event
 from iotbdd.competing.system import System
+from iotbdd.core.aged import aged
 from iotbdd.core.errors import InputError, quoted
 from iotbdd.core.replaced import replaced
 
 
 def lowered(system: System) -> System:
-    """Each link that can fail becomes a relay with the name of its event, and each replacement a part of a law."""
-    if not any(device.links or device.replace_every for device in system.devices.values()):
+    """Each link that can fail becomes a relay with the name of its event, and each replacement a part of a law.
+
+    So does the age of a device with no repair. One with a repair keeps its `age`, which holds for its first life only.
+    """
+    if not any(
+        device.links or device.replace_every or (device.age and not device.repair) for device in system.devices.values()
+    ):
         return system
     relay_of = {(n, link.device): link_event(n, link.device) for n, d in system.devices.items() for link in d.links}
     devices = {}
@@ -21,9 +27,11 @@ def lowered(system: System) -> System:
         if spread.victims:
             victims = [v if isinstance(v, str) or v not in relay_of else (v[0], relay_of[v]) for v in spread.victims]
             spread = replace(spread, victims=victims)
+        spent, kept = (None, device.age) if device.repair else (device.age, None)
         devices[name] = device._with(
             via=tuple(relay_of.get((name, gateway), gateway) for gateway in device.via),
-            failure=device.failure and replaced(device.failure, device.replace_every),
+            failure=device.failure and aged(replaced(device.failure, device.replace_every), spent),
+            age=kept,
             spread=spread,
             links=(),
             replace_every=None,

@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
-from iotbdd.competing.keys import LINK
+from iotbdd.competing.keys import LINK, ON_EARTH
 from iotbdd.core import quantities
 from iotbdd.core.fields import Field
 from iotbdd.core.laws import Law, LawLike, as_law
 
+DESCRIPTION = ("role", "position", "info")  # the keys of a device that change no result
 PROPAGATED = ".propagated"
 REPAIR = ".repair"
 
 # A device's name, or the link (device, via) by which it reaches one gateway.
 Victim = str | tuple[str, str]
+# Degrees by "lat" and "lon", or (x, y) in metres.
+Position = Mapping[str, float] | Sequence[float]
 
 
 def as_tuple(given: Any) -> tuple[Any, ...]:
@@ -86,8 +89,19 @@ class Via:
 def _way(given: Any) -> Any:
     if not isinstance(given, Mapping):
         return given
-    link = {key: field.value for key, field in Field(given).record(LINK).items()}
+    link = {key: item.value for key, item in Field(given).record(LINK).items()}
     return Via(**link)
+
+
+def _position(given: Field) -> Position:
+    if given.is_list and len(given.value) == 2:
+        return tuple(item.number() for item in given.elements())
+    if not given.is_mapping:
+        raise given.error("write degrees as {lat: 47.4, lon: 8.5}, or metres as [x, y].")
+    degrees = {key: item.number() for key, item in given.record(ON_EARTH).items()}
+    if abs(degrees["lat"]) > 90 or abs(degrees["lon"]) > 180:
+        raise given.error("lat lies between -90 and 90, and lon between -180 and 180. For metres, give x and y.")
+    return degrees
 
 
 @dataclass(frozen=True, init=False, slots=True)
@@ -100,7 +114,7 @@ class Device:
         The devices that connect it; any one is enough. With none, it is always connected. Give a `Via` in place of a
         name for a link that can fail.
     failure
-        The law of its local failure, which takes only it down.
+        The law of its local failure, which takes only it down. Of a list of laws, whichever comes first does.
     propagated
         The law of the failure that takes it down and, as soon as it is connected, escapes.
     spread
@@ -115,6 +129,11 @@ class Device:
         Whether its repair needs one of the system's `crews`.
     links
         Each `Via` that it has. They may be given here or in `via`.
+    age
+        How long it has worked already, for its local failure: a time, or text such as ``"3y"``. A repair makes it new.
+    role, position, info
+        What kind of device it is; ``{"lat": ..., "lon": ...}`` or ``(x, y)`` in metres; and a mapping of your own.
+        None of them changes a result.
     """
 
     via: tuple[str, ...]
@@ -126,6 +145,10 @@ class Device:
     replace_every: Any
     crew: bool
     links: tuple[Via, ...]
+    age: Any
+    role: str
+    position: Position | None = field(hash=False)
+    info: Mapping[str, Any] | None = field(hash=False)
 
     def __init__(
         self,
@@ -139,6 +162,10 @@ class Device:
         replace_every: float | str | None = None,
         crew: bool = True,
         links: Iterable[Via] = (),
+        age: float | str | None = None,
+        role: str = "",
+        position: Position | None = None,
+        info: Mapping[str, Any] | None = None,
     ) -> None:
         ways = as_tuple([via] if isinstance(via, dict) else via)
         own_links: tuple[Via, ...] = ()
@@ -156,6 +183,14 @@ class Device:
         put(self, "replace_every", replace_every)
         put(self, "crew", crew)
         put(self, "links", own_links)
+        put(self, "age", age)
+        put(self, "role", role)
+        put(self, "position", None if position is None else _position(Field(position, Field(None), "position")))
+        put(
+            self,
+            "info",
+            {key: item.value for key, item in Field(info, Field(None), "info").entries()} if info else None,
+        )
 
     def _with(self, **changes: Any) -> Device:
         """As `dataclasses.replace`, but unchecked and quicker."""

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, TypedDict, Unpack
 
-from iotbdd.competing.checks import check_common_causes, check_devices, check_repair, reached, unknown_device
+from iotbdd.competing.checks import check_age, check_common_causes, check_devices, check_repair, reached, unknown_device
 from iotbdd.competing.keys import VOTE
 from iotbdd.competing.parts import (
+    DESCRIPTION,
     PROPAGATED,
     REPAIR,
     CommonCause,
@@ -18,6 +20,7 @@ from iotbdd.competing.parts import (
     as_tuple,
     link_event,
 )
+from iotbdd.competing.patterns import is_pattern, matches, without_patterns
 from iotbdd.core import quantities
 from iotbdd.core.errors import InputError, quoted
 from iotbdd.core.fields import Field
@@ -61,6 +64,7 @@ class System(Displayed):
         Each `Device`, by name.
     works_if
         A device's name, ``{"all": [...]}``, ``{"any": [...]}`` or ``{"at_least": k, "of": [...]}``, nested freely.
+        `k` may be a share such as ``"50%"``, which is rounded up, and a list may hold patterns such as ``"S*"``.
     common_causes
         Each `CommonCause`, by name.
     name
@@ -111,6 +115,7 @@ class System(Displayed):
                 "crews": None if crews is None else Field(crews, Field(None), "crews").whole_number(1),
             }
         )
+        self.__setstate__(without_patterns(self.devices, self.common_causes))
         check_devices(self.devices)
         check_common_causes(self.common_causes, self.devices)
         _convert_units(self)
@@ -242,6 +247,7 @@ class System(Displayed):
             elif key == "spread":
                 change = {"spread": replace(devices[name].spread, repair=law)}
             devices[name] = devices[name]._with(**change)
+            check_age(name, devices[name])
         return self._with(devices=devices, common_causes=causes)
 
     @classmethod
@@ -278,7 +284,8 @@ class System(Displayed):
                 str(gateway) if link.get("failure") is None else Via(str(gateway), link["failure"], link.get("repair"))
                 for _, gateway, link in graph.out_edges(node, data=True)
             ]
-            others = {key: data[key] for key in ("spread", "depends_on", "replace_every", "crew") if key in data}
+            keys = ("spread", "depends_on", "replace_every", "crew", "age", *DESCRIPTION)
+            others = {key: data[key] for key in keys if key in data}
             devices[str(node)] = Device(via, **laws, **others)
         return cls(devices, works_if, **options)
 
@@ -294,7 +301,9 @@ class System(Displayed):
         graph = nx.DiGraph()
         for name, device in self.devices.items():
             graph.add_node(name, failure=device.failure, propagated=device.propagated, spread=device.spread)
-            upkeep = {key: getattr(device, key) for key in ("repair", "depends_on", "replace_every")}
+            upkeep = {
+                key: getattr(device, key) for key in ("repair", "depends_on", "replace_every", "age", *DESCRIPTION)
+            }
             graph.nodes[name].update({key: value for key, value in upkeep.items() if value})
             if not device.crew:
                 graph.nodes[name]["crew"] = False
@@ -322,23 +331,49 @@ def _convert_units(system: System) -> None:
         if device.replace_every is not None:
             place = Field(None, Field(None, Field(None), "devices"), name)
             changes["replace_every"] = Field(device.replace_every, place, "replace_every").duration(unit)
+        if device.age is not None:
+            place = Field(None, Field(None, Field(None), "devices"), name)
+            changes["age"] = Field(device.age, place, "age").time(unit) or None
         if changes:
             devices[name] = device._with(**changes)
+            check_age(name, devices[name])
     causes = {
         name: replace(each, **converted(each, "failure", "repair")) for name, each in system.common_causes.items()
     }
     system.__setstate__(system.__dict__ | {"devices": devices, "common_causes": causes})
 
 
-def _open_vote(condition: Field) -> tuple[int, Iterator[Field], list[str | int]]:
+def _inputs(listed: Field, devices: Mapping[str, Device]) -> list[Field]:
+    """A pattern adds the devices that the list does not hold yet."""
+    items, inputs = listed.elements(), []
+    taken = {item.value for item in items if isinstance(item.value, str)}
+    for item in items:
+        if is_pattern(item.value, devices):
+            names = [name for name in matches(item.value, devices, item.path) if name not in taken]
+            taken.update(names)
+            inputs += [Field(name, item.parent, item.key) for name in names]
+        else:
+            inputs.append(item)
+    return inputs
+
+
+def _needed(at_least: Field, total: int) -> int:
+    if not (isinstance(at_least.value, str) and "%" in at_least.value):
+        return at_least.whole_number(1)
+    if not 0 < at_least.number() <= 1:
+        raise at_least.error(f"{quoted(at_least.value)} is no share of the list. Give one above 0%, up to 100%.")
+    return math.ceil(quantities.parse_decimal(at_least.value) * total)
+
+
+def _open_vote(condition: Field, devices: Mapping[str, Device]) -> tuple[int, Iterator[Field], list[str | int]]:
     given = condition.record(VOTE)
     if set(given) not in ({"all"}, {"any"}, {"at_least", "of"}):
         raise condition.error("write a device's name, {all: [...]}, {any: [...]} or {at_least: k, of: [...]}.")
     listed = given.get("all") or given.get("any") or given["of"]
-    inputs = listed.elements()
+    inputs = _inputs(listed, devices)
     if not inputs:
         raise listed.error("the list is empty. Name at least one device.")
-    needed = given["at_least"].whole_number(1) if "at_least" in given else len(inputs) if "all" in given else 1
+    needed = _needed(given["at_least"], len(inputs)) if "at_least" in given else len(inputs) if "all" in given else 1
     if needed > len(inputs):
         raise given["at_least"].error(f"at_least is {needed}, but 'of' lists only {len(inputs)}. Lower it.")
     return needed, iter(inputs), []
@@ -351,10 +386,12 @@ def _read_votes(works_if: Field, devices: Mapping[str, Device]) -> tuple[Vote, .
         needed, unread, inputs = stack[-1]
         for item in unread:
             if not isinstance(item.value, str) and item.is_mapping:
-                stack.append(_open_vote(item))
+                stack.append(_open_vote(item, devices))
                 break
             if item.is_list:
                 raise item.error("a bare list does not say how many must work. Write {all: [...]} or {any: [...]}.")
+            if is_pattern(item.value, devices):
+                raise item.error("a pattern does not say how many must work. Put it in {all: [...]} or {any: [...]}.")
             if (name := item.text()) not in devices:
                 raise unknown_device(name, devices, item.path)
             inputs.append(name)

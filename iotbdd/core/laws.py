@@ -19,7 +19,7 @@ from iotbdd.core.fields import Field
 from iotbdd.core.keys import AMOUNT, POSITIVE, PROBABILITY, Record, told
 from iotbdd.core.kinks import find_kinks
 
-# A Law, a frozen scipy distribution, or a mapping as in a file, such as {"rate": 1e-4}.
+# A Law, a frozen scipy distribution, a mapping as in a file, such as {"rate": 1e-4}, or a list of failure modes.
 LawLike = Any
 
 _WEIBULL = Record.of_all(scale=POSITIVE, shape=POSITIVE)
@@ -27,7 +27,7 @@ _LOGNORMAL = Record.of_all(median=POSITIVE, sigma=POSITIVE)
 _ERLANG = Record.of_all(rate=POSITIVE, phases=POSITIVE)
 LAW = Record(
     {
-        "rate": told(AMOUNT, "Failures per time unit."),
+        "rate": told(AMOUNT, "Failures per time unit, or with a unit of its own, such as 0.05/y."),
         "mttf": told(POSITIVE, "The mean time to failure, such as 5000 or 5y."),
         "fit": told(AMOUNT, "Failures per 10^9 h."),
         "afr": told(PROBABILITY, "The probability of failing within a year, at a constant rate."),
@@ -165,7 +165,7 @@ class Law(ABC):
         """Whether nothing happens after time 0."""
         return False
 
-    def _spec(self) -> dict[str, Any]:
+    def _spec(self) -> Any:
         """The law as a model file spells it."""
         raise InputError(f"a model file cannot hold the law {quoted(self)}. Use one of: {', '.join(LAW.keys)}.")
 
@@ -455,6 +455,36 @@ class Distribution(Law):
         return [float(end) for end in (*self.frozen.support(), *getattr(self.frozen, "kinks", ()))]
 
 
+@dataclass(frozen=True)
+class FirstOf(Law):
+    """Whichever of several independent failure modes comes first."""
+
+    modes: tuple[Law, ...]
+
+    def cumulative_hazard(self, times: ArrayLike) -> Floats:
+        with np.errstate(over="ignore"):
+            return _floats(sum(mode.cumulative_hazard(times) for mode in self.modes))
+
+    @property
+    def _corners(self) -> tuple[float, ...]:
+        return tuple(sorted({corner for mode in self.modes for corner in mode._corners}))
+
+    @property
+    def _is_charted(self) -> bool:
+        return all(mode._is_charted for mode in self.modes)
+
+    @property
+    def _is_analytic(self) -> bool:
+        return all(mode._is_analytic for mode in self.modes)
+
+    @property
+    def _is_constant(self) -> bool:
+        return all(mode._is_constant for mode in self.modes)
+
+    def _spec(self) -> Any:
+        return [mode._spec() for mode in self.modes]
+
+
 NEVER = Probability(0.0)
 ALWAYS = Probability(1.0)
 
@@ -477,6 +507,8 @@ def is_in_unit(law: Law | None, time_unit: str) -> bool:
 
 def read_law(spec: Field, time_unit: str = "h") -> Law:
     """A law from its spelling in a file."""
+    if spec.is_list and spec.value and not any(item.is_list for item in spec.elements()):
+        return _first_of(spec, time_unit)
     given = spec.record(LAW) if spec.is_mapping else {}
     if len(given) != 1:
         raise spec.error(f"a law has exactly one of {', '.join(LAW.keys)}. Write one such as {{rate: 1e-4}}.")
@@ -489,11 +521,22 @@ def read_law(spec: Field, time_unit: str = "h") -> Law:
     return law
 
 
+def _first_of(spec: Field, time_unit: str) -> Law:
+    modes = [item.checked(as_law, item.value, time_unit) for item in spec.elements()]
+    if len(modes) == 1:
+        return modes[0]
+    rates = [mode.rate for mode in modes if type(mode) is Exponential]
+    law = spec.checked(Exponential, sum(rates)) if len(rates) == len(modes) else FirstOf(tuple(modes))
+    if any(mode._written for mode in modes):
+        object.__setattr__(law, "_written", (modes, time_unit))
+    return law
+
+
 def _law_of(kind: str, value: Field, time_unit: str) -> Law:
     hours = quantities.HOURS_IN[time_unit]
     if kind == "rate":
-        law = value.checked(Exponential, value.value)
-        if isinstance(value.value, str) and "%" in value.value:
+        law = Exponential(value.checked(quantities.parse_rate, value.value, time_unit))
+        if isinstance(value.value, str) and "%" in value.value and not quantities.has_unit(value.value):
             warn(
                 f"'rate: {value.value.strip()}' means {law.rate:g} failures per {time_unit}. "
                 f"For the share that fails within a year, write 'afr: {value.value.strip()}'."

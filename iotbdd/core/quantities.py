@@ -9,7 +9,7 @@ from decimal import Decimal
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
-from iotbdd.core.errors import InputError, quoted, suggestion
+from iotbdd.core.errors import InputError, check_choice, quoted, suggestion
 
 if TYPE_CHECKING:
     from iotbdd.core.arrays import Floats
@@ -23,6 +23,8 @@ HOURS_IN = {"ms": 1 / 3_600_000, "s": 1 / 3600, "min": 1 / 60, "h": 1.0, "d": 24
 _UNIT_WORDS = {
     "sec": "s", "second": "s", "minute": "min", "hr": "h", "hour": "h", "day": "d", "week": "w", "yr": "y", "year": "y",
 }  # fmt: skip
+_MONTH = HOURS_IN["y"] / 12
+_METRES_IN = {"m": 1.0, "km": 1000.0, "ft": 0.3048, "mi": 1609.344}
 _BYTES_IN = {"": 1, "k": 2**10, "m": 2**20, "g": 2**30, "t": 2**40}
 
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,6})?", re.ASCII)
@@ -30,6 +32,7 @@ _AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 _DECIMAL_COMMA = re.compile(r"[+-]?\d*,\d+([eE][+-]?\d+)?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([ '’_,.])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
 _WITH_UNIT = re.compile(r"(.*[\d.])\s*([A-Za-z]+)")
+_PER_UNIT = re.compile(r"(.*?)(?:/|\bper )\s*([A-Za-z]+)")
 
 
 def _plain_spelling(text: str) -> str:
@@ -120,6 +123,25 @@ def parse_time_unit(text: str) -> str:
     return unit
 
 
+def hours_in(unit: str) -> float:
+    """The length of a model's time unit, or of a month, which is a twelfth of a year."""
+    return _MONTH if unit.strip().lower() in ("mo", "month", "months") else HOURS_IN[parse_time_unit(unit)]
+
+
+def parse_rate(value: object, time_unit: str = "h") -> float:
+    """A rate per the model's unit, from a number or from text such as ``0.05/y`` or ``2 per month``."""
+    if isinstance(value, str) and len(value) < 400 and (match := _PER_UNIT.fullmatch(value.strip())):
+        return non_negative(non_negative(match[1], "rate") / hours_in(match[2]) * HOURS_IN[time_unit], "rate")
+    return non_negative(value, "rate")
+
+
+def parse_distance(value: object, what: str) -> float:
+    """Metres, from a number of them or from text such as ``2km``."""
+    if isinstance(value, str) and (match := _WITH_UNIT.fullmatch(value.strip())):
+        return parse_number(match[1]) * _METRES_IN[check_choice(match[2].lower(), _METRES_IN, f"unit of {what}")]
+    return parse_number(value)
+
+
 def has_unit(value: object) -> bool:
     return isinstance(value, str) and value.rstrip()[-1:].isalpha()
 
@@ -127,7 +149,7 @@ def has_unit(value: object) -> bool:
 def parse_time(value: object, time_unit: str = "h", what: str = "a time") -> float:
     """A time in the model's unit, from a number or from text such as ``90d`` or ``5 years``."""
     if isinstance(value, str) and len(value) < 400 and (match := _WITH_UNIT.fullmatch(value.strip())):
-        hours = non_negative(match[1], what) * HOURS_IN[parse_time_unit(match[2])]
+        hours = non_negative(match[1], what) * hours_in(match[2])
         return non_negative(hours / HOURS_IN[time_unit], what)
     if isinstance(value, str) and "%" in value:
         raise InputError(f"{what} cannot be a percentage, {quoted(value)}. Write one such as 1000 or 90d.")

@@ -62,7 +62,8 @@ def _texts(listed: Field | None) -> list[str]:
 
 def _device(entry: Field, laws: _Laws) -> Device:
     given = entry.record(DEVICE)
-    return Device(
+    return entry.checked(
+        Device,
         [_way(item, laws) for item in given["via"].elements()] if "via" in given else (),
         laws.read(given.get("failure")),
         laws.read(given.get("propagated")),
@@ -71,6 +72,10 @@ def _device(entry: Field, laws: _Laws) -> Device:
         depends_on=_texts(given.get("depends_on")),
         replace_every=given["replace_every"].duration(laws.time_unit) if "replace_every" in given else None,
         crew=given["crew"].flag() if "crew" in given else True,
+        age=given["age"].time(laws.time_unit) if "age" in given else None,
+        role=given["role"].text() if "role" in given else "",
+        position=given["position"].value if "position" in given else None,
+        info={key: item.value for key, item in given["info"].entries()} if "info" in given else None,
     )
 
 
@@ -148,6 +153,10 @@ def _device_data(device: Device) -> dict[str, Any]:
         "spread": spread,
         "repair": device.repair and device.repair._spec(),
         "replace_every": device.replace_every,
+        "age": device.age,
+        "role": device.role,
+        "position": list(device.position) if isinstance(device.position, tuple) else device.position,
+        "info": device.info,
     }
     return {key: value for key, value in data.items() if value} | ({} if device.crew else {"crew": False})
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from iotbdd.competing.system import System
-from iotbdd.core.laws import Exponential, Fixed, Law, Lognormal, Probability, Weibull
+from iotbdd.core.laws import Exponential, FirstOf, Fixed, Law, Lognormal, Probability, Weibull
 from iotbdd.core.quantities import HOURS_IN
 from iotbdd.core.results import Table
 from iotbdd.network.model import Network
@@ -29,6 +29,8 @@ def _law_text(law: Law, unit: str) -> str:
         return f"exactly {_duration(law.time, unit)}"
     if isinstance(law, Probability):
         return f"failed with probability {law.failed:.6g}"
+    if isinstance(law, FirstOf):
+        return "the first of " + " and ".join(f"({_law_text(mode, unit)})" for mode in law.modes)
     frozen = getattr(law, "frozen", None)
     return type(law).__name__ if frozen is None else f"{frozen.dist.name}, mean {_duration(float(frozen.mean()), unit)}"
 
@@ -41,7 +43,10 @@ def _laws_in_words(model: Any) -> Iterator[tuple[str, str]]:
     if not isinstance(model, Network):
         repairs = model._repairs() if isinstance(model, System) else {}
         for event, law in getattr(model, "events", {}).items():
-            yield event, _law_text(law, model.time_unit) + _repair_text(repairs.get(event), model.time_unit)
+            words = _law_text(law, model.time_unit)
+            if isinstance(model, System) and event in model.devices and (age := model.devices[event].age):
+                words += f"; age {_duration(age, model.time_unit)}"
+            yield event, words + _repair_text(repairs.get(event), model.time_unit)
         return
     elements: list[tuple[Any, Any]] = [*model.nodes.items(), *((link.name, link) for link in model.links)]
     for name, element in elements:
