@@ -44,6 +44,8 @@ from .faulttree.results import TreeAnalysis as TreeAnalysis
 from .faulttree.tree import FaultTree as FaultTree
 from .faulttree.tree import Gate as Gate
 from .faulttree.uncertainty import Uncertainty as Uncertainty
+from .field.fitted import Fit as Fit
+from .field.fitting import fit as fit
 from .field.importer import Imported as Imported
 from .field.importer import import_system as import_system
 from .formats.files import load as load

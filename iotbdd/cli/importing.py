@@ -1,4 +1,4 @@
-"""iotbdd import: a Zigbee map or a LoRaWAN log in, a system file out."""
+"""iotbdd import: an inventory or an export in, a system file out."""
 
 from __future__ import annotations
 
@@ -13,7 +13,19 @@ from iotbdd.core.errors import InputError
 if TYPE_CHECKING:
     from iotbdd.field.importer import Imported
 
-_FOR_EXPORTS = ("rates", "mttf", "rate", "needs", "at_least", "least_lqi", "least_share", "name")
+_AS_TYPED = (
+    "needs",
+    "at_least",
+    "least_lqi",
+    "least_share",
+    "name",
+    "history",
+    "since",
+    "until",
+    "range",
+    "no_jamming",
+)
+_FOR_EXPORTS = ("rates", "mttf", "rate", "mttr", *_AS_TYPED)
 _MODEL_KEYS = re.compile(rb'(?i)"(works_if|devices)"\s*:\s*\{')
 
 
@@ -22,8 +34,8 @@ def add_options(parser: argparse.ArgumentParser) -> None:
         "files",
         nargs="+",
         metavar="FILE",
-        help="a Zigbee2MQTT map, a ZHA device list, or uplink logs of The Things Stack or ChirpStack, gzipped or not; "
-        "a folder of them; or, with --radio, a system file",
+        help="an inventory as CSV or .xlsx; an export of Zigbee2MQTT, ZHA or Z-Wave JS, or uplink logs of The Things "
+        "Stack, ChirpStack or Helium, gzipped or not; a folder of them; or, with --radio, a system file",
     )
     parser.add_argument("-o", "--output", required=True, metavar="MODEL", help="the system file to write")
     parser.add_argument("--force", action="store_true", help="replace it if it exists")
@@ -36,7 +48,12 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument("--mttf", action="append", metavar="WHO=TIME", help="a mean life: sensor=8y")
     group.add_argument("--rate", action="append", metavar="WHO=RATE", help="failures per hour: router.propagated=0")
-    group.add_argument("--rates", metavar="FILE", help="a YAML file of 'WHO: law' lines")
+    group.add_argument("--rates", metavar="FILE", help="a YAML file of 'WHO: law' lines, such as 'iotbdd fit' writes")
+    purpose = "a mean time to repair: 3d for all that have none, or gateway=4h"
+    group.add_argument("--mttr", action="append", metavar="[WHO=]TIME", help=purpose)
+    group.add_argument("--history", action="append", metavar="FILE", help="fit the laws to this log of failures")
+    group.add_argument("--since", metavar="DATE", help="when that log began")
+    group.add_argument("--until", metavar="DATE", help="when it ended, and the date up to which ages count")
 
     group = parser.add_argument_group("what must work")
     purpose = "devices that matter: names, roles, or patterns such as 'smoke*' (default: all but the gateways)"
@@ -48,6 +65,9 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--least-lqi", metavar="N", help="the least quality of a Zigbee link that counts (default: 1)")
     purpose = "the share of a device's uplinks that a LoRaWAN gateway must hear to count (default: 10%%)"
     group.add_argument("--least-share", metavar="P", help=purpose)
+    purpose = "join each device of an inventory that has no 'via' to the gateways this near: 2km"
+    group.add_argument("--range", metavar="DISTANCE", help=purpose)
+    group.add_argument("--no-jamming", action="store_true", default=None, help="leave jamming out")
     purpose = "limit each jammer to the links that it drowns, by the powers in the log"
     group.add_argument("--jamming", action="store_true", help=purpose)
     group.add_argument("--radio", metavar="FILE", help="the same, with the powers, positions or least SNR of this file")
@@ -57,7 +77,7 @@ def run(options: argparse.Namespace) -> None:
     from iotbdd.field.folders import files_in
 
     files = [file for path in options.files for file in files_in(path)]
-    check_targets([options.output], [*files, options.rates, options.radio], options.force)
+    check_targets([options.output], [*files, options.rates, options.radio, *(options.history or ())], options.force)
     imported = (options.radio and _jammed_system_file(options)) or _from_export(options)
     imported.save(options.output, overwrite=options.force)
     print_outcome(imported, options)
@@ -72,7 +92,13 @@ def _from_export(options: argparse.Namespace) -> Imported:
             if who in flags:
                 raise InputError(f"--mttf and --rate both name {who!r}. Keep one.")
             flags[who] = {kind: value}
-    given = {key: getattr(options, key) for key in ("needs", "at_least", "least_lqi", "least_share", "name")}
+    given = {key: getattr(options, key) for key in _AS_TYPED}
+    if options.mttr:
+        usual = [text for text in options.mttr if "=" not in text]
+        if len(usual) > 1:
+            raise InputError("--mttr gives two times for all devices. Keep one.")
+        named = assignments([text for text in options.mttr if "=" in text], "--mttr", "gateway=4h")
+        given["mttr"] = named | ({"": usual[0]} if usual else {})
     return import_system(
         *options.files,
         rates=[options.rates or {}, flags],

@@ -16,7 +16,7 @@ _KEYWORDS = {
     "radio": "jamming=",
     "cost": "costs=",
 }
-_SWITCHES = ("importance", "mttf", "states", "devices", "cut_sets", "uncertainty")
+_SWITCHES = ("importance", "mttf", "states", "devices", "cut_sets", "uncertainty", "no_jamming")
 
 # Not a context variable, since the threads that an engine starts must see it too.
 _is_command = False

@@ -1,32 +1,40 @@
-"""From an export to a System."""
+"""From an export or an inventory to a System."""
 
 from __future__ import annotations
 
 import os
+import time
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from datetime import date
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from iotbdd.competing.jamming import Radio, jam
-from iotbdd.competing.parts import PROPAGATED, Device
+from iotbdd.competing.parts import PROPAGATED, REPAIR
 from iotbdd.competing.system import System
 from iotbdd.core import quantities
-from iotbdd.core.errors import InputError, quoted
+from iotbdd.core.errors import InputError, quoted, suggestion
 from iotbdd.core.fields import Field
-from iotbdd.core.laws import LawLike
+from iotbdd.core.laws import LawLike, as_law
 from iotbdd.core.options import option
 from iotbdd.core.results import Result, Table
+from iotbdd.field.equip import equipped
+from iotbdd.field.fitting import fit_logs, period
+from iotbdd.field.inventory import survey_inventory
+from iotbdd.field.log_tables import Reading
 from iotbdd.field.lorawan import LEAST_SNR, USUAL_NOISE
 from iotbdd.field.needs import how_many, needed_devices
-from iotbdd.field.rates import Rates
+from iotbdd.field.rates import Rate, Rates
 from iotbdd.field.recognise import survey_exports
-from iotbdd.field.survey import GATEWAY, ROLES, Survey, counted, listed
+from iotbdd.field.sheet import is_table
+from iotbdd.field.survey import GATEWAY, INVENTORY, ROLES, Survey, counted, listed
 from iotbdd.field.writer import write_import
 from iotbdd.field.zigbee import ZHA, ZIGBEE2MQTT
+from iotbdd.field.zwave import ZWAVE_JS
 from iotbdd.formats.document import read_document
 from iotbdd.formats.system_file import write_system
 from iotbdd.formats.text import FilePath, in_file, write_file
@@ -43,7 +51,8 @@ class Imported(Result):
     Attributes
     ----------
     format
-        ``zigbee2mqtt``, ``zha``, ``things-stack``, ``chirpstack-v3`` or ``chirpstack-v4``.
+        ``zigbee2mqtt``, ``zha``, ``zwave-js``, ``things-stack``, ``chirpstack-v3``, ``chirpstack-v4``, ``helium`` or
+        ``inventory``.
     left_out
         The reason, by the name of each device that is not in `system`.
     damaged_lines
@@ -72,10 +81,13 @@ class Imported(Result):
         write_file(path, text, overwrite=overwrite)
 
     def summary(self) -> str:
-        roles = ", ".join(counted(self._roles[role], role) for role in ROLES if role in self._roles)
+        roles = ", ".join(
+            counted(self._roles[role], role) for role in dict.fromkeys([*ROLES, *self._roles]) if role in self._roles
+        )
         rest = f" Left out {len(self.left_out):,}." if self.left_out else ""
         devices = counted(len(self.system.devices), "device")
-        return f"Imported {devices} from a {self.format} file{': ' if roles else ''}{roles}.{rest}"
+        source = "an inventory" if self.format == INVENTORY else f"a {self.format} file"
+        return f"Imported {devices} from {source}{': ' if roles else ''}{roles}.{rest}"
 
     def _tables(self) -> list[Table]:
         return [Table("left_out", "Left out", ("device", "why"), list(self.left_out.items()))]
@@ -96,16 +108,22 @@ def import_system(
     least_share: float | str = 0.1,
     name: str | None = None,
     encoding: str | None = None,
+    history: Any = None,
+    since: str | date | None = None,
+    until: str | date | None = None,
+    mttr: float | str | Mapping[str, float | str] | None = None,
+    range: float | str | None = None,
+    no_jamming: bool = False,
 ) -> Imported:
-    """Read a Zigbee2MQTT map, a ZHA device list, or LoRaWAN uplink logs, gzipped or not, or a folder of them.
+    """Read an inventory, a map of a Zigbee or Z-Wave mesh, or LoRaWAN uplink logs, gzipped or not, or a folder of them.
 
     Parameters
     ----------
     path, *more
         The files or the folders to read.
     rates
-        Laws by role (``gateway``, ``router``, ``sensor``) or by device, with ``.propagated`` after the name for that
-        failure; a file of the same; or a list of these, of which the last wins. Others get placeholders.
+        Laws by role (``gateway``, ``router``, ``sensor``) or by device, with ``.propagated`` or ``.repair`` after the
+        name for those; a file of the same; or a list of these, of which the last wins. Others get placeholders.
     needs
         The devices that matter: names, roles, or patterns such as ``"smoke*"``. By default, all but the gateways.
     at_least
@@ -122,6 +140,16 @@ def import_system(
         A title for its results.
     encoding
         That of the exports, such as ``"cp1251"``, if they are not UTF-8 and have no byte-order mark.
+    history
+        A log that `fit` reads, or a list of them. Its laws replace the inventory's, and `rates` replace both.
+    since, until
+        When the history began and ended. The ages of an inventory count up to `until`, which by default is today.
+    mttr
+        The mean time to repair of every device that has no repair; or times by role or device, with "" for the rest.
+    range
+        Joins each device of an inventory that has no ``via`` to the gateways within these metres, or ``"2km"``.
+    no_jamming
+        Leaves every propagated failure out.
 
     Returns
     -------
@@ -136,25 +164,43 @@ def import_system(
     """
     lqi = quantities.whole_number(least_lqi, "the least LQI")
     share = quantities.probability(least_share, "the least share")
+    start, end = period(since, until)
+    if no_jamming and jamming is not False:
+        raise InputError(f"{option('no_jamming')} leaves no jammer for powers to limit. Ask for one or the other.")
     with in_file(path):
-        survey, damaged = survey_exports((path, *more), lqi, share, encoding)
+        survey, damaged = _survey((path, *more), lqi, share, range, end or time.time() / 3600, encoding)
+        if history is None and (start or (end and survey.format != INVENTORY)):
+            raise InputError(f"{option('since' if start else 'until')} describes a log. Add {option('history')}.")
         if all(found.role == GATEWAY for found in survey.devices.values()):
             why = "".join(f" Left out {quoted(device)}: {why}." for device, why in list(survey.left_out.items())[:3])
-            raise InputError(f"no device has a link to a gateway.{why} Export again, with the devices awake.")
+            is_listed = survey.format == INVENTORY
+            fix = "List some, within range." if is_listed else "Export again, with the devices awake."
+            raise InputError(f"no device has a link to a gateway.{why} {fix}")
     laws = Rates(survey.devices)
+    if history is not None:
+        reading = Reading(None, start, end, {name: found.role for name, found in survey.devices.items()})
+        _add_history(laws, survey, history if isinstance(history, list | tuple) else [history], reading, encoding)
     for given in rates if isinstance(rates, list) else [rates or {}]:
         with settings(given) as root:
             laws.update(root)
+    if mttr is not None:
+        _add_mttr(laws, mttr)
+    if no_jamming:
+        for table in (laws.of_roles, laws.of_devices):
+            for key in [key for key in table if key.endswith(PROPAGATED)]:
+                del table[key]
+        survey.assumptions.append("No device ever jams.")
     needed, missing = needed_devices(survey, needs)
     count = how_many(len(needed), (DEFAULT_SHARE_WORKING if needs is None else "all") if at_least is None else at_least)
-    devices, assumptions = _devices(survey, laws)
+    devices, assumptions = equipped(survey, laws)
     if missing:
         assumptions.append(
             f"The result covers only {len(needed):,} of the {len(needed) + len(missing):,} devices asked about. "
-            f"The export shows no way to a gateway for {listed(map(quoted, missing))}."
+            f"The {INVENTORY if survey.format == INVENTORY else 'export'} shows no way to a gateway for {listed(map(quoted, missing))}."
         )
     if needs is None and at_least is None:
-        assumptions.append("By default, the system works while 90 % of the devices other than gateways do.")
+        others = "gateways and supplies" if any(device.depends_on for device in devices.values()) else "gateways"
+        assumptions.append(f"By default, the system works while 90 % of the devices other than {others} do.")
     if jamming is False and any(device.propagated for device in devices.values()):
         assumptions.append("A device that starts jamming while it is connected takes the whole system down.")
     system = System(
@@ -186,22 +232,45 @@ def settings(given: Settings) -> Iterator[Field]:
         yield Field(given)
 
 
-def _devices(survey: Survey, rates: Rates) -> tuple[dict[str, Device], list[str]]:
-    devices, assumed = {}, set[str | None]()
-    for name, found in survey.devices.items():
-        own = [rates.find(name, found.role, suffix) for suffix in ("", PROPAGATED)]
-        failure, propagated = (None if rate is None else rate[1].law for rate in own)
-        devices[name] = Device(found.via, failure, propagated)
-        assumed.update(rate[0] for rate in own if rate and rate[1].is_default)
-    keys = ", ".join(key for key in rates.of_roles if key in assumed)
-    # The values are not repeated here, where an edit of the file would leave them stale.
-    return devices, [f"These failure rates are assumed defaults, not measurements: {keys}."] if keys else []
+def _survey(
+    paths: Sequence[FilePath], lqi: int, share: float, reach: float | str | None, today: float, encoding: str | None
+) -> tuple[Survey, int]:
+    if not (tables := [path for path in paths if is_table(path)]):
+        if reach is not None:
+            raise InputError(f"{option('range')} is for an inventory. An export has its own links, so leave it out.")
+        return survey_exports(paths, lqi, share, encoding)
+    if len(paths) > 1:
+        message = f"an inventory is imported alone. Give a log of failures with {option('history')}."
+        raise InputError(message, file=os.fspath(tables[-1]))
+    metres = None if reach is None else quantities.positive(quantities.parse_distance(reach, "range"), "the range")
+    return survey_inventory(tables[0], metres, today, encoding), 0
+
+
+def _add_history(laws: Rates, survey: Survey, logs: Sequence[Any], reading: Reading, encoding: str | None) -> None:
+    fitted = fit_logs(logs, "auto", reading, encoding)
+    laws.update(Field(fitted.rates))
+    if len(laws.unused) == len(fitted.groups):
+        raise InputError(
+            f"the history names no role and no imported device, only {listed(map(quoted, laws.unused))}. "
+            f"Give it a column 'type'. {suggestion('', laws.roles)}"
+        )
+    survey.notes += fitted.notes
+
+
+def _add_mttr(laws: Rates, mttr: float | str | Mapping[str, float | str]) -> None:
+    for who, mean in mttr.items() if isinstance(mttr, Mapping) else [("", mttr)]:
+        if who:
+            laws.update(Field({who + REPAIR: {"mttr": mean}}))
+        else:
+            laws.usual_repair = Rate(as_law({"mttr": mean}), {"mttr": mean})
 
 
 def _jammed(system: System, survey: Survey, jamming: bool | Settings) -> System:
     radio = Radio(system)
-    if survey.format not in (ZIGBEE2MQTT, ZHA):
+    if survey.format not in (ZIGBEE2MQTT, ZHA, ZWAVE_JS, INVENTORY):
         radio.update(Field({"noise": USUAL_NOISE, "least_snr": LEAST_SNR, "devices": survey.radio}))
+    elif jamming is True and survey.format in (ZWAVE_JS, INVENTORY):
+        raise InputError(f"this file holds no powers. Give positions or powers with {option('radio')}.")
     elif jamming is True:
         raise InputError(
             f"a Zigbee map holds no powers, and LQI is not one. Give positions or powers with {option('radio')}."

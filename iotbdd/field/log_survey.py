@@ -9,13 +9,14 @@ from iotbdd.core.options import option
 from iotbdd.field.lorawan import Link, Log, Node
 from iotbdd.field.routes import Routes
 from iotbdd.field.survey import GATEWAY, SENSOR, Found, Survey, counted, distinct_names, listed
-from iotbdd.field.uplinks import CHIRPSTACK_3, CHIRPSTACK_4, ROAMED, THINGS_STACK
+from iotbdd.field.uplinks import CHIRPSTACK_3, CHIRPSTACK_4, HELIUM, ROAMED, THINGS_STACK
 
 _NO_RECEPTIONS = {
     THINGS_STACK: "'uplink_message.rx_metadata' is missing or empty. Save the uplinks whole, with no field mask.",
     CHIRPSTACK_3: "'rxInfo' is missing or empty. Turn on 'Add gateway meta-data' in the service profile, and save the "
     "'up' events again.",
     CHIRPSTACK_4: "'rxInfo' is missing or empty. Save the 'up' events whole.",
+    HELIUM: "'hotspots' is empty. Save the uplinks whole.",
 }
 # A silence shorter than this share of the log is an ordinary outage, and not worth a sentence in every result.
 _LONG_SILENCE = 0.1

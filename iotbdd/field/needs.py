@@ -10,14 +10,13 @@ from iotbdd.core import quantities
 from iotbdd.core.errors import InputError, quoted, suggestion, warn
 from iotbdd.core.names import composed
 from iotbdd.core.options import option
-from iotbdd.field.rates import role_named
-from iotbdd.field.survey import GATEWAY, Found, Survey, counted, listed
+from iotbdd.field.survey import GATEWAY, ROLES, Found, Survey, counted, listed, role_among
 
 
 def _matching(pattern: str, devices: Mapping[str, Found]) -> list[str]:
     if pattern in devices:
         return [pattern]
-    role, folded = role_named(pattern), pattern.casefold()
+    role, folded = role_among(pattern, {found.role for found in devices.values()}), pattern.casefold()
     if len(alike := [name for name in devices if name.casefold() == folded]) > 1:
         warn(f"{quoted(pattern)} matches {listed(map(quoted, alike))}. To name one of them, spell it as it is there.")
     return [
@@ -30,7 +29,10 @@ def _matching(pattern: str, devices: Mapping[str, Found]) -> list[str]:
 def needed_devices(survey: Survey, needs: str | Iterable[str] | None) -> tuple[list[str], list[str]]:
     """The names that are asked about: those in the model, and those that were left out of it."""
     everyone = survey.devices | survey.absent
-    asked = [name for name, found in everyone.items() if found.role != GATEWAY] if needs is None else []
+    relied_on = {name for found in everyone.values() for name in (*found.via, *found.depends_on)}
+    serving = {name for name, found in everyone.items() if found.role not in ROLES and name in relied_on}
+    usual = [name for name, found in everyone.items() if found.role != GATEWAY and name not in serving]
+    asked = usual if needs is None else []
     for pattern in [needs] if isinstance(needs, str) else needs or ():
         matches = _matching(composed(pattern), everyone)
         if not matches:

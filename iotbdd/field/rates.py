@@ -1,17 +1,19 @@
-"""The laws that an export does not hold: defaults for each role, and the user's own."""
+"""The laws of imported devices: defaults for each role, those of an inventory, and the user's own."""
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from iotbdd.competing.parts import PROPAGATED
+from iotbdd.competing.checks import check_repair
+from iotbdd.competing.parts import PROPAGATED, REPAIR
 from iotbdd.core.errors import quoted, suggestion
 from iotbdd.core.fields import Field, fold_key
-from iotbdd.core.laws import Exponential, Law, as_law
+from iotbdd.core.keys import Record
+from iotbdd.core.laws import LAW, Exponential, Law, as_law
 from iotbdd.core.names import composed
-from iotbdd.field.survey import GATEWAY, ROLES, ROUTER, SENSOR
+from iotbdd.field.survey import EVERYONE, GATEWAY, ROLES, ROUTER, SENSOR, Found, role_among
 
 # Round placeholders, not field data. Every result that rests on one says so.
 DEFAULT_MTTF = {
@@ -21,47 +23,82 @@ DEFAULT_MTTF = {
     ROUTER + PROPAGATED: "1000y",
     SENSOR + PROPAGATED: "1000y",
 }
+SUFFIXES = {"failure": "", "propagated": PROPAGATED, "repair": REPAIR}
 
-_OTHER_WORDS = {"coordinator": GATEWAY, "end_device": SENSOR, "enddevice": SENSOR, "relay": ROUTER}
+# Several laws under one name. `failures` is the number that they were fitted to.
+_ENTRY = Record({**dict.fromkeys(SUFFIXES, LAW), "failures": {"type": "integer", "minimum": 0}})
 
 
 @dataclass(frozen=True)
 class Rate:
-    """A law, with the spelling in which it was given."""
+    """A law, with the spelling in which it was given, and the number of failures behind it if it was measured."""
 
     law: Law
     spelling: Any
     is_default: bool = False
-
-
-def role_named(word: str) -> str | None:
-    folded = fold_key(word).removesuffix("s")
-    return folded if folded in ROLES else _OTHER_WORDS.get(folded)
+    failures: int | None = None
 
 
 class Rates:
-    """Laws by a role's or a device's name, with ``.propagated`` after it for that failure."""
+    """Laws by a role's or a device's name, with ``.propagated`` or ``.repair`` after it for those.
 
-    def __init__(self, devices: Collection[str]) -> None:
+    A device takes the first that it has of: its own law, its role's, that of ``all``, its inventory's, and the default.
+    """
+
+    def __init__(self, devices: Mapping[str, Found]) -> None:
         self._devices = devices
+        self.roles = list(dict.fromkeys([*ROLES, *(found.role for found in devices.values())]))
         self.of_roles = {key: Rate(as_law({"mttf": life}), {"mttf": life}, True) for key, life in DEFAULT_MTTF.items()}
         self.of_devices: dict[str, Rate] = {}
+        self.usual_repair: Rate | None = None
+        self.unused: list[str] = []  # measured groups that are no part of this system
+        self._listed: dict[str, Rate] = {}
 
     def update(self, given: Field) -> None:
         for key, entry in given.entries():
-            suffix = PROPAGATED if key.lower().endswith(PROPAGATED) else ""
+            ends = (end for end in (PROPAGATED, REPAIR) if key.lower().endswith(end) and key not in self._devices)
+            suffix = next(ends, "")
             stem = composed(key[: len(key) - len(suffix)])
+            laws, failures = {suffix: entry}, None
+            if not suffix and entry.is_mapping and any(fold_key(inner) in _ENTRY.keys for inner, _ in entry.entries()):
+                fields = entry.record(_ENTRY)
+                failures = fields.pop("failures").whole_number() if "failures" in fields else None
+                laws = {SUFFIXES[kind]: field for kind, field in fields.items()}
             # A device called "Router" is that device; only the role's own spelling is always the role.
-            role = role_named(stem) if stem in ROLES or stem not in self._devices else None
+            is_role = stem in self.roles or stem not in self._devices
+            role = role_among(stem, [*self.roles, EVERYONE]) if is_role else None
             if role is None and stem not in self._devices:
-                hint = suggestion(stem, [*ROLES, *self._devices])
-                raise entry.error(f"{quoted(stem)} is neither a role nor an imported device. {hint}")
-            law = entry.checked(as_law, entry.value)
-            rate = Rate(law, entry.value if isinstance(entry.value, Mapping) else None)
-            (self.of_devices if role is None else self.of_roles)[(role or stem) + suffix] = rate
+                if failures is None:
+                    hint = suggestion(stem, [*self.roles, *self._devices])
+                    raise entry.error(f"{quoted(stem)} is neither a role nor an imported device. {hint}")
+                self.unused.append(stem)
+                continue
+            for end, field in laws.items():
+                law = field.checked(as_law, field.value)
+                if end == REPAIR:
+                    field.checked(check_repair, law, ())
+                rate = Rate(law, field.value if field.is_mapping else None, failures=failures)
+                (self.of_devices if role is None else self.of_roles)[(role or stem) + end] = rate
+
+    def listed(self, name: str, suffix: str) -> Rate | None:
+        """The law in the device's row of an inventory."""
+        found = self._devices[name]
+        if (spelling := {"": found.failure, REPAIR: found.repair}.get(suffix)) is None:
+            return None
+        if (key := repr(spelling)) not in self._listed:
+            self._listed[key] = Rate(as_law(spelling), spelling)
+        return self._listed[key]
 
     def find(self, name: str, role: str, suffix: str = "") -> tuple[str | None, Rate] | None:
         """A device's rate, after the role's key if it is the role's. None if it never fails in that way."""
-        key = None if name + suffix in self.of_devices else role + suffix
-        rate = self.of_devices[name + suffix] if key is None else self.of_roles.get(key)
+        key, rate = None, self.of_devices.get(name + suffix)
+        if rate is None:
+            key, rate = role + suffix, self.of_roles.get(role + suffix)
+        if rate is None or rate.is_default:
+            if EVERYONE + suffix in self.of_roles and (suffix != PROPAGATED or rate):
+                key, rate = EVERYONE + suffix, self.of_roles[EVERYONE + suffix]
+            elif own := self.listed(name, suffix):
+                key, rate = None, own
+            elif suffix == REPAIR:
+                key, rate = None, self.usual_repair
         return None if rate is None or rate.law == Exponential(0.0) else (key, rate)

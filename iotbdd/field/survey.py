@@ -3,27 +3,37 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from iotbdd.competing.parts import PROPAGATED
+from iotbdd.competing.parts import PROPAGATED, Position
+from iotbdd.core.fields import fold_key
 from iotbdd.core.names import composed
 from iotbdd.formats.text import decode
 
 GATEWAY, ROUTER, SENSOR = ROLES = ("gateway", "router", "sensor")
+EVERYONE = "all"  # the one group of a log that has no others
+INVENTORY = "inventory"
 
+_OTHER_WORDS = {"coordinator": GATEWAY, "end_device": SENSOR, "enddevice": SENSOR, "relay": ROUTER}
 _LONGEST_PART = 400
 _MOST_LISTED = 5  # every result repeats the assumptions, so each must stay short
 
 
 @dataclass(frozen=True)
 class Found:
-    """A device of the export. `address` is the export's own identifier."""
+    """A device of the export. `address` is the export's own identifier. Only an inventory knows more than `via`."""
 
     address: str
     role: str
     via: tuple[str, ...] = ()
+    depends_on: tuple[str, ...] = ()
+    failure: Mapping[str, str] | None = None
+    repair: Mapping[str, str] | None = None
+    age: float | None = None
+    position: Position | None = None
+    info: Mapping[str, str] | None = None
 
 
 @dataclass
@@ -40,6 +50,19 @@ class Survey:
 
     def leave_out(self, name: str, found: Found, why: str) -> None:
         self.absent[name], self.left_out[name] = found, why
+
+
+def role_of_type(word: str) -> str:
+    """One of our roles, by any of its names; or the user's own word, in lower case."""
+    folded = fold_key(composed(word))
+    stem = folded.removesuffix("s")
+    return stem if stem in ROLES else _OTHER_WORDS.get(stem, folded)
+
+
+def role_among(word: str, roles: Collection[str]) -> str | None:
+    """The role that a word names, in the singular or the plural."""
+    role = role_of_type(word)
+    return next((one for one in (role, role.removesuffix("s")) if one in roles), None)
 
 
 def listed(items: Iterable[str]) -> str:

@@ -1,4 +1,4 @@
-"""One event of a LoRaWAN server, in the same terms for The Things Stack and for ChirpStack."""
+"""One event of a LoRaWAN server, in the same terms for The Things Stack, ChirpStack and Helium."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ from iotbdd.core.names import composed
 from iotbdd.field.survey import as_text
 
 THINGS_STACK, CHIRPSTACK_3, CHIRPSTACK_4 = "things-stack", "chirpstack-v3", "chirpstack-v4"
+HELIUM = "helium"
 ROAMED, RELAYED = "packetbroker", "relay"
 
 _BASE64_EUI = re.compile(r"[A-Za-z0-9+/]{11}=")
@@ -138,10 +139,22 @@ def _chirpstack(message: dict[str, Any]) -> Event:
     return Event(format, _device_eui(ids), as_text(ids.get("deviceName")), time, receptions, relay)
 
 
+def _helium(message: dict[str, Any]) -> Event:
+    hotspots = message.get("hotspots") or []
+    receptions: list[Reception] = [
+        (_required(heard["id"]), "", heard.get("name"), heard.get("rssi"), heard.get("snr"), None) for heard in hotspots
+    ]
+    time = _seconds(message.get("reported_at")) or _time_heard(hotspots, ("reported_at",))
+    address = _identifier(_required(message.get("dev_eui") or message["devEUI"]))
+    return Event(HELIUM, address, as_text(message.get("name")), time, receptions, None)
+
+
 def read_event(message: dict[str, Any]) -> Event | None:
     """None if the message is of no known server. One of the wrong shape raises."""
     if "end_device_ids" in message:
         return _things_stack(message)
+    if "hotspots" in message:
+        return _helium(message)
     if "deviceInfo" in message or "devEUI" in message:
         return _chirpstack(message)
     return None

@@ -7,11 +7,10 @@ from collections.abc import Iterable, Iterator, Mapping
 from functools import lru_cache
 from typing import Any
 
-from iotbdd.competing.parts import PROPAGATED
 from iotbdd.competing.system import System
 from iotbdd.core.keys import FORMAT_VERSION
-from iotbdd.field.rates import Rate, Rates
-from iotbdd.field.survey import ROLES, Survey
+from iotbdd.field.rates import SUFFIXES, Rate, Rates
+from iotbdd.field.survey import INVENTORY, Survey, counted
 
 _WIDTH = 110
 _BARE = re.compile(r"[^\W\d][\w ./()'-]*(?<! )")
@@ -34,7 +33,9 @@ def _scalar(text: str) -> str:
 def _flow(value: Any) -> str:
     if isinstance(value, Mapping):
         return "{" + ", ".join(f"{_scalar(key)}: {_flow(item)}" for key, item in value.items()) + "}"
-    return str(value) if _NUMBER.fullmatch(str(value)) else _scalar(str(value))
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(map(_flow, value)) + "]"
+    return str(value) if isinstance(value, float) or _NUMBER.fullmatch(str(value)) else _scalar(str(value))
 
 
 def _law(rate: Rate) -> str:
@@ -52,14 +53,23 @@ def _listed(key: str, items: Iterable[str], indent: str) -> Iterator[str]:
 
 
 def _anchor(key: str) -> str:
-    return key.replace(".", "_")
+    """An anchor may hold few characters, and a user's own role any."""
+    stem, dot, last = key.rpartition(".")
+    is_plain = re.fullmatch("[a-z0-9]+", stem if dot else last) and (not dot or dot + last in SUFFIXES.values())
+    return key.replace(".", "_") if is_plain else re.sub("[^a-z0-9_]", lambda c: f"-{ord(c[0]):x}-", key) + "-"
+
+
+def _source(rate: Rate) -> str:
+    if rate.failures is None:
+        return "  # assumed" if rate.is_default else ""
+    return f"  # measured, from {counted(rate.failures, 'failure')}"
 
 
 def _devices(system: System, survey: Survey, rates: Rates, used: set[str]) -> Iterator[str]:
-    for role in ROLES:
+    for role in rates.roles:
         members = [name for name in system.devices if survey.devices[name].role == role]
         if members:
-            yield f"\n  # {role}s"
+            yield f"\n  # {_visible(role)}s"
         for name in members:
             device, address = system.devices[name], survey.devices[name].address
             key = _scalar(name)
@@ -68,10 +78,15 @@ def _devices(system: System, survey: Survey, rates: Rates, used: set[str]) -> It
             yield head + ("" if address in name else f"  # {_visible(address[:100])}")
             if device.via:
                 yield from _listed("via", map(_scalar, device.via), "    ")
-            for label, suffix in (("failure", ""), ("propagated", PROPAGATED)):
-                if found := rates.find(name, role, suffix):
+            if device.depends_on:
+                yield from _listed("depends_on", map(_scalar, device.depends_on), "    ")
+            for label, suffix in SUFFIXES.items():
+                if getattr(device, label) and (found := rates.find(name, role, suffix)):
                     yield f"    {label}: " + (f"*{_anchor(found[0])}" if found[0] else _law(found[1]))
                     used.add(found[0] or "")
+            for label in ("age", "role", "position", "info"):
+                if value := getattr(device, label):
+                    yield f"    {label}: {_flow(value)}"
             if not (device.via or device.failure or device.propagated):
                 yield "    via: []"
             if device.spread.victims is not None:
@@ -84,11 +99,12 @@ def write_import(system: System, survey: Survey, rates: Rates, needed: list[str]
     used: set[str] = set()
     devices = list(_devices(system, survey, rates, used))
     laws = [
-        f"  {key}: &{_anchor(key)} {_law(rate)}" + ("  # assumed" if rate.is_default else "")
+        f"  {_scalar(key)}: &{_anchor(key)} {_law(rate)}{_source(rate)}"
         for key, rate in rates.of_roles.items()
         if key in used
     ]
-    lines = [f"# Imported from a {survey.format} export. Edit it freely.", f"version: {FORMAT_VERSION}"]
+    source = "an inventory" if survey.format == INVENTORY else f"a {survey.format} export"
+    lines = [f"# Imported from {source}. Edit it freely.", f"version: {FORMAT_VERSION}"]
     lines += [f"name: {_scalar(system.name)}", f"time_unit: {system.time_unit}"]
     lines += ["\n# Every result repeats these. Delete one when it no longer holds.", "assumptions:"]
     lines += [f"  - {_scalar(assumption)}" for assumption in system.assumptions]
@@ -97,5 +113,5 @@ def write_import(system: System, survey: Survey, rates: Rates, needed: list[str]
     lines += ["\nworks_if:", f"  at_least: {at_least}", *_listed("of", map(_scalar, needed), "  ")]
     lines += ["\ndevices:" + devices[0], *devices[1:]]
     if survey.left_out:
-        lines += ["\n# Left out:", *(f"#   {_visible(name)}: {why}" for name, why in survey.left_out.items())]
+        lines += ["\n# Left out:", *(f"#   {_visible(name)}: {_visible(why)}" for name, why in survey.left_out.items())]
     return "\n".join(lines) + "\n"

@@ -7,7 +7,7 @@ import csv
 import io
 import itertools
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from iotbdd.core.errors import InputError, LimitError
@@ -48,13 +48,21 @@ def _delimiter(text: str) -> str:
     return next(delimiter for delimiter, rows in split.items() if rows >= 0.5 * max(split.values()))
 
 
-def parse_table(text: str) -> list[Row]:
+def find_delimiter(text: str, is_header: Callable[[list[str]], bool]) -> str | None:
+    """The one that gives a known header. Counting would be misled by cells that hold lists, such as ``G1;G2``."""
+    for delimiter in _DELIMITERS:
+        if any(is_header(row.cells) for row in itertools.islice(_rows(text[:100_000], delimiter, False), _SAMPLE)):
+            return delimiter
+    return None
+
+
+def parse_table(text: str, delimiter: str | None = None) -> list[Row]:
     """The rows and columns that hold anything. Cells are trimmed, and a row ends at its last full one."""
     if text.count("\n") > MOST_ROWS:
         raise LimitError(f"the table is over the limit of {MOST_ROWS:,} rows. Split it.")
     if declared := _DECLARED.match(text):
         text = "\n" * declared[0].count("\n") + text[declared.end() :]
-    rows = list(_rows(text, declared[1] if declared else _delimiter(text)))
+    rows = list(_rows(text, declared[1] if declared else delimiter or _delimiter(text)))
     used = sorted({at for row in rows for at, cell in enumerate(row.cells) if cell})
     for row in rows:
         row.cells[:] = [row.cells[at] for at in used[: bisect.bisect_left(used, len(row.cells))]]

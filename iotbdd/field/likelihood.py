@@ -1,0 +1,147 @@
+"""Laws of the greatest likelihood for durations of which some are censored, with 95 % intervals."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from iotbdd.core.arrays import Floats
+from iotbdd.core.laws import Law, as_law
+
+LAWS = ("auto", "exponential", "weibull", "lognormal")
+
+_TAIL = 0.025
+_Z = 1.959963984540054  # the normal quantile that leaves that tail
+# The gain in log-likelihood that one more parameter makes by chance one time in a hundred: half of χ²(1) at 99 %.
+_CLEAR_GAIN = 3.317
+# With fewer ends than this, that χ² is too rough a guide, and so is the shape.
+_FEWEST_FOR_SHAPE = 10
+_WIDEST_LOG = 700.0  # its exponential is still a float
+
+
+@dataclass(frozen=True)
+class Durations:
+    """In hours: those that were seen to end, and those that were still running when observation stopped."""
+
+    ended: Floats
+    running: Floats
+
+    @property
+    def total(self) -> float:
+        return float(self.ended.sum() + self.running.sum())
+
+    def kaplan_meier(self, times: Floats) -> Floats:
+        """The share that lasts beyond each time, with no law assumed."""
+        moments, ends = np.unique(self.ended, return_counts=True)
+        every = np.sort(np.concatenate([self.ended, self.running]))
+        at_risk = len(every) - np.searchsorted(every, moments)
+        steps: Floats = np.concatenate([[1.0], np.cumprod(1 - ends / at_risk)])
+        return steps[np.searchsorted(moments, times, side="right")]
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A law as a file spells it, and the interval of each of its parameters."""
+
+    spelling: dict[str, Any]
+    intervals: dict[str, tuple[float, float]]
+    log_likelihood: float
+
+    @property
+    def law(self) -> Law:
+        return as_law(self.spelling)
+
+    @property
+    def has_shape(self) -> bool:
+        return len(self.intervals) > 1
+
+
+def _constant_rate(data: Durations, mean: str) -> Estimate:
+    """The interval is that of a Poisson count. With no end, the law is its one-sided 95 % bound."""
+    from scipy.special import gammaincinv
+
+    count, total = len(data.ended), data.total
+    if not count:
+        bound = total / -math.log(2 * _TAIL)
+        return Estimate({mean: bound}, {mean: (bound, math.inf)}, 0.0)
+    interval = total / float(gammaincinv(count + 1, 1 - _TAIL)), total / float(gammaincinv(count, _TAIL))
+    return Estimate({mean: total / count}, {mean: interval}, count * (math.log(count / total) - 1))
+
+
+# For the standardised logarithms of the durations: the log-likelihood of each, and its first two derivatives.
+_Terms = Callable[[Floats, Any], tuple[Floats, Floats, Floats]]
+
+
+def _weibull_terms(z: Floats, ended: Any) -> tuple[Floats, Floats, Floats]:
+    hazard = np.exp(np.minimum(z, _WIDEST_LOG / 2))
+    return ended * z - hazard, ended - hazard, -hazard
+
+
+def _lognormal_terms(z: Floats, ended: Any) -> tuple[Floats, Floats, Floats]:
+    from scipy.special import log_ndtr
+
+    density, beyond = -0.5 * (z * z + math.log(2 * math.pi)), log_ndtr(-z)
+    hazard = np.exp(density - beyond)
+    return np.where(ended, density, beyond), np.where(ended, -z, -hazard), np.where(ended, -1.0, hazard * (z - hazard))
+
+
+def _with_shape(data: Durations, kind: str) -> Estimate | None:
+    """In z = slope × log t − offset, the likelihood is concave. Intervals are Wald's, on the logarithms."""
+    from scipy.optimize import minimize
+
+    if len(np.unique(data.ended.round(6))) < 2:
+        return None
+    terms: _Terms = _weibull_terms if kind == "weibull" else _lognormal_terms
+    count, times = len(data.ended), np.concatenate([data.ended, data.running[data.running > 0]])
+    logs = np.log(np.maximum(times, times[times > 0].min() / 2))  # a duration of 0 is one below the log's resolution
+    centre, spread = logs.mean(), logs.std()
+    y, ended = (logs - centre) / spread, np.arange(len(logs)) < count
+
+    def cost(point: Floats) -> tuple[float, Floats]:
+        if point[1] <= 0:
+            return math.inf, np.zeros(2)
+        value, first, _ = terms(point[1] * y - point[0], ended)
+        gradient = np.array([first.sum(), -first @ y - count / point[1]])
+        return -value.sum() / count - math.log(point[1]), gradient / count
+
+    def curvature(point: Floats) -> Floats:
+        second = terms(point[1] * y - point[0], ended)[2]
+        return np.array([[-second.sum(), second @ y], [second @ y, count / point[1] ** 2 - second @ y**2]]) / count
+
+    best = minimize(cost, np.array([0.0, 1.0]), jac=True, hess=curvature, method="trust-exact", options={"gtol": 1e-9})
+    offset, slope = best.x
+    if not np.abs(best.jac).max() < 1e-5 or abs(centre + spread * offset / slope) > _WIDEST_LOG:
+        return None
+    covariance = np.linalg.inv(count * curvature(best.x))
+
+    def parameter(log_value: float, gradient: list[float]) -> list[float]:
+        error = _Z * math.sqrt(gradient @ covariance @ gradient)
+        return [math.exp(min(log_value + step, _WIDEST_LOG)) for step in (0, -error, error)]
+
+    size, form, sign = ("scale", "shape", 1) if kind == "weibull" else ("median", "sigma", -1)
+    found = {
+        size: parameter(centre + spread * offset / slope, [spread / slope, -spread * offset / slope**2]),
+        form: parameter(sign * math.log(slope / spread), [0.0, 1 / slope]),
+    }
+    return Estimate(
+        {kind: {key: value for key, (value, _, _) in found.items()}},
+        {key: (low, high) for key, (_, low, high) in found.items()},
+        -count * (best.fun + math.log(spread)) - logs[:count].sum(),
+    )
+
+
+def estimate(data: Durations, law: str, mean: str) -> Estimate:
+    """`mean` is the key of a constant rate, "mttf" or "mttr". Data that cannot show a shape get that rate."""
+    best = _constant_rate(data, mean)
+    if law in ("weibull", "lognormal"):
+        return _with_shape(data, law) or best
+    if law == "auto" and len(data.ended) >= _FEWEST_FOR_SHAPE:
+        for kind in ("weibull", "lognormal"):
+            other = _with_shape(data, kind)
+            if other and other.log_likelihood > best.log_likelihood + _CLEAR_GAIN:
+                best = other
+    return best
