@@ -24,6 +24,8 @@ _AS_TYPED = (
     "until",
     "range",
     "no_jamming",
+    "rejoin",
+    "keep_unlinked",
 )
 _FOR_EXPORTS = ("rates", "mttf", "rate", "mttr", *_AS_TYPED)
 _MODEL_KEYS = re.compile(rb'(?i)"(works_if|devices)"\s*:\s*\{')
@@ -67,6 +69,10 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--least-share", metavar="P", help=purpose)
     purpose = "join each device of an inventory that has no 'via' to the gateways this near: 2km"
     group.add_argument("--range", metavar="DISTANCE", help=purpose)
+    purpose = "let a Zigbee end device fall back on its parent's neighbours"
+    group.add_argument("--rejoin", action="store_true", default=None, help=purpose)
+    purpose = "keep sleeping Zigbee end devices, as children of the coordinator"
+    group.add_argument("--keep-unlinked", action="store_true", default=None, help=purpose)
     group.add_argument("--no-jamming", action="store_true", default=None, help="leave jamming out")
     purpose = "limit each jammer to the links that it drowns, by the powers in the log"
     group.add_argument("--jamming", action="store_true", help=purpose)

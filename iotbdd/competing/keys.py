@@ -42,7 +42,7 @@ SPREAD = Record(
 ON_EARTH = Record.of_all(
     lat={"type": "number", "minimum": -90, "maximum": 90}, lon={"type": "number", "minimum": -180, "maximum": 180}
 )
-_IN_METRES = {**list_of({"type": "number"}, least=2), "maxItems": 2}
+_IN_METRES = {"type": "array", "items": {"type": "number"}, "minItems": 2, "maxItems": 2}
 _MODES = either(LAW, list_of(LAW, least=1))
 DEVICE = Record(
     {

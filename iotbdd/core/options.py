@@ -16,7 +16,17 @@ _KEYWORDS = {
     "radio": "jamming=",
     "cost": "costs=",
 }
-_SWITCHES = ("importance", "mttf", "states", "devices", "cut_sets", "uncertainty", "no_jamming")
+_SWITCHES = (
+    "importance",
+    "mttf",
+    "states",
+    "devices",
+    "cut_sets",
+    "uncertainty",
+    "no_jamming",
+    "rejoin",
+    "keep_unlinked",
+)
 
 # Not a context variable, since the threads that an engine starts must see it too.
 _is_command = False

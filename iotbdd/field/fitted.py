@@ -70,10 +70,13 @@ class Fit(Result):
     groups
         By name. Each has `failures`, `exposure` (hours up), the laws `failure` and `repair` (or None) in hours, and
         `intervals`, which has the 95 % interval of each parameter of each law.
+    uplinks_lost
+        For a log of uplinks, the share of each sensor's that reached no gateway, by its frame counter.
     """
 
     log: str
     groups: Mapping[str, Group]
+    uplinks_lost: Mapping[str, float]
 
     _title = "share still working"
 
@@ -109,14 +112,18 @@ class Fit(Result):
                 for key, value in found.spelling.get(law, found.spelling).items():
                     rows.append((name, group.failures, kind, law, key, value, *found.intervals[key]))
         columns = ("group", "failures", "of", "law", "parameter", "value", "low", "high")
-        return [Table("laws", "Laws in hours, with 95 % intervals", columns, rows)]
+        lost = sorted(self.uplinks_lost.items(), key=lambda item: -item[1])
+        return [
+            Table("laws", "Laws in hours, with 95 % intervals", columns, rows),
+            Table("uplinks_lost", "Uplinks that reached no gateway", ("sensor", "share"), lost),
+        ]
 
     def _json(self) -> dict[str, Any]:
         groups = {
             name: {"repair": None, **group._entry(), "exposure": group.exposure, "intervals": group.intervals}
             for name, group in self.groups.items()
         }
-        return {"log": self.log, "groups": groups}
+        return {"log": self.log, "groups": groups, "uplinks_lost": self.uplinks_lost}
 
     @property
     def _legend(self) -> str:

@@ -53,7 +53,8 @@ def fit(
     Examples
     --------
     >>> from importlib.resources import files
-    >>> fit(files("iotbdd") / "examples/farm_outages.csv", since="2024-01-01", until="2026-01-01").groups["all"].failures
+    >>> fitted = fit(files("iotbdd") / "examples/farm_outages.csv", since="2024-01-01", until="2026-01-01")
+    >>> fitted.groups["all"].failures
     16
     """
     return fit_logs((log, *more), check_choice(law, LAWS, "law"), Reading(by, *period(since, until), {}), encoding)
@@ -67,19 +68,17 @@ def period(since: str | date | None, until: str | date | None) -> tuple[float | 
     return start, end
 
 
-def _units(logs: Sequence[Any], reading: Reading, encoding: str | None) -> tuple[str, list[Unit], list[str]]:
+def fit_logs(logs: Sequence[Any], law: str, reading: Reading, encoding: str | None) -> Fit:
     for log in logs:
         if not isinstance(log, str | os.PathLike) and not hasattr(log, "itertuples"):
             raise InputError(f"a log is a path or a DataFrame, but this is {quoted(log)}.")
     if any(hasattr(log, "itertuples") or is_table(log) for log in logs):
-        return read_units([read_sheet(log, is_header, WANTED, encoding) for log in logs], reading)
-    with in_file(logs[0]):
-        read_uplinks(logs, timed := TimedLog(), encoding)
-        return "uplinks", *uplink_units(timed, reading)
-
-
-def fit_logs(logs: Sequence[Any], law: str, reading: Reading, encoding: str | None) -> Fit:
-    kind, units, notes = _units(logs, reading, encoding)
+        kind, units, notes = read_units([read_sheet(log, is_header, WANTED, encoding) for log in logs], reading)
+        lost = {}
+    else:
+        with in_file(logs[0]):
+            read_uplinks(logs, timed := TimedLog(), encoding)
+            kind, (units, notes), lost = "uplinks", uplink_units(timed, reading), timed.shares_lost()
     members: dict[str, list[Unit]] = defaultdict(list)
     for unit in units:
         members[unit.group].append(unit)
@@ -113,4 +112,4 @@ def fit_logs(logs: Sequence[Any], law: str, reading: Reading, encoding: str | No
     if late := sum(unit.start > unit.end for unit in units):
         notes.append(f"Passed over {counted(late, 'device')} first seen after the time observed.")
     notes += [f"{sentence}: {listed(map(quoted, names))}." for sentence, names in cases.items()]
-    return Fit(log=kind, groups=groups, notes=tuple(notes))
+    return Fit(log=kind, groups=groups, uplinks_lost=lost, notes=tuple(notes))

@@ -22,6 +22,7 @@ from iotbdd.core.fields import Field
 from iotbdd.core.laws import LawLike, as_law
 from iotbdd.core.options import option
 from iotbdd.core.results import Result, Table
+from iotbdd.field.end_devices import keep_sleepers, let_rejoin
 from iotbdd.field.equip import equipped
 from iotbdd.field.fitting import fit_logs, period
 from iotbdd.field.inventory import survey_inventory
@@ -114,6 +115,8 @@ def import_system(
     mttr: float | str | Mapping[str, float | str] | None = None,
     range: float | str | None = None,
     no_jamming: bool = False,
+    rejoin: bool = False,
+    keep_unlinked: bool = False,
 ) -> Imported:
     """Read an inventory, a map of a Zigbee or Z-Wave mesh, or LoRaWAN uplink logs, gzipped or not, or a folder of them.
 
@@ -150,6 +153,10 @@ def import_system(
         Joins each device of an inventory that has no ``via`` to the gateways within these metres, or ``"2km"``.
     no_jamming
         Leaves every propagated failure out.
+    rejoin
+        Lets a Zigbee end device fall back on its parent's neighbours.
+    keep_unlinked
+        Keeps the Zigbee end devices with no way home, as children of the coordinator.
 
     Returns
     -------
@@ -171,6 +178,12 @@ def import_system(
         survey, damaged = _survey((path, *more), lqi, share, range, end or time.time() / 3600, encoding)
         if history is None and (start or (end and survey.format != INVENTORY)):
             raise InputError(f"{option('since' if start else 'until')} describes a log. Add {option('history')}.")
+        if (rejoin or keep_unlinked) and survey.format not in (ZIGBEE2MQTT, ZHA):
+            raise InputError(f"{option('rejoin' if rejoin else 'keep_unlinked')} is for a Zigbee map. Leave it out.")
+        if rejoin:  # first, because a device with no known parent has no known neighbours
+            let_rejoin(survey)
+        if keep_unlinked:
+            keep_sleepers(survey)
         if all(found.role == GATEWAY for found in survey.devices.values()):
             why = "".join(f" Left out {quoted(device)}: {why}." for device, why in list(survey.left_out.items())[:3])
             is_listed = survey.format == INVENTORY
@@ -194,9 +207,10 @@ def import_system(
     count = how_many(len(needed), (DEFAULT_SHARE_WORKING if needs is None else "all") if at_least is None else at_least)
     devices, assumptions = equipped(survey, laws)
     if missing:
+        source = INVENTORY if survey.format == INVENTORY else "export"
         assumptions.append(
             f"The result covers only {len(needed):,} of the {len(needed) + len(missing):,} devices asked about. "
-            f"The {INVENTORY if survey.format == INVENTORY else 'export'} shows no way to a gateway for {listed(map(quoted, missing))}."
+            f"The {source} shows no way to a gateway for {listed(map(quoted, missing))}."
         )
     if needs is None and at_least is None:
         others = "gateways and supplies" if any(device.depends_on for device in devices.values()) else "gateways"

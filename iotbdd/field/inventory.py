@@ -120,9 +120,8 @@ def _connect(survey: Survey, sheet: Sheet, lines: dict[str, int], metres: float 
         if devices[name].position is None:
             message = f"{quoted(name)} has no position, which {option('range')} needs. Give lat and lon, or x and y."
             raise sheet.error(message, lines[name])
-    near = within(
-        *({name: devices[name].position or () for name in names} for names in (loose, gateways)), metres=metres
-    )
+    senders, receivers = ({name: devices[name].position or () for name in names} for names in (loose, gateways))
+    near = within(senders, receivers, metres)
     survey.assumptions.append(f"Where 'via' is missing, every gateway within {metres:,g} m serves. Nothing blocks it.")
     devices.update({name: replace(devices[name], via=tuple(via)) for name, via in near.items()})
     far = {name for name, via in near.items() if not via}

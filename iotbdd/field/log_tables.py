@@ -25,6 +25,11 @@ _DEVICE = ("device", "entity_id", "name", "device_name", "device_id")
 _GROUP = ("type", "model", "role", "group")
 _TIME = ("time", "last_changed", "timestamp", "datetime", "date")
 _STATUS = ("status", "state")
+_DATES: dict[str, list[tuple[str, ...]]] = {
+    "lifetimes": [("installed",), ("failed",), ("restored",)],
+    "outages": [("down", "failed"), ("up", "restored")],
+    "status": [_TIME],
+}
 _DOWN = {"down", "offline", "unavailable"}
 _UP = {"up", "online", "available", "ok"}
 _MAYBE_DOWN = {"off", "0", "false", "no", "failed", "dead", "error", "disconnected", "unreachable"}
@@ -76,24 +81,22 @@ def _groups(sheet: Sheet, devices: list[str], reading: Reading) -> list[str]:
             message = f"there is no column {quoted(reading.by)} to group by. {suggestion(key, sheet.keys)}"
             raise sheet.error(message, sheet.header.line)
         return _filled(sheet, column)
-    if (column := sheet.find(*_GROUP)) is not None:
+    column = sheet.find(*_GROUP)
+    if reading.roles and devices[0]:
+        others = devices if column is None else map(role_of_type, sheet.cells(column))
+        return [reading.roles.get(device, other or device) for device, other in zip(devices, others, strict=True)]
+    if column is not None:
         spellings: dict[str, str] = {}
         cells = _filled(sheet, column)
         first = {cell: spellings.setdefault(role_of_type(cell), cell) for cell in dict.fromkeys(cells)}
         return [first[cell] for cell in cells]
-    if reading.roles and devices[0]:
-        return [reading.roles.get(device, device) for device in devices]
     return [EVERYONE] * len(devices)
 
 
 def _entries(sheets: Sequence[Sheet], kind: str, reading: Reading) -> _Entries:
     entries: _Entries = defaultdict(list)
     for sheet in sheets:
-        columns = {
-            "lifetimes": [("installed",), ("failed",), ("restored",)],
-            "outages": [("down", "failed"), ("up", "restored")],
-            "status": [_TIME],
-        }[kind]
+        columns = _DATES[kind]
         found = [sheet.find(*names) for names in columns]
         dates, devices = read_dates(sheet, found), _filled(sheet, sheet.find(*_DEVICE))
         groups = _groups(sheet, devices, reading)

@@ -35,7 +35,7 @@ _KEYS = """nodes links ieeeAddr friendlyName type failed source target sourceIee
     uplink_message rx_metadata gateway_ids packet_broker forwarder_gateway_id rssi channel_rssi snr simulated deviceInfo
     devEUI deviceName rxInfo gatewayId loRaSNR metadata gateway_name eui forwarder_gateway_eui relay relayRxInfo
     relay_id hop_count received_at time _timestamp publishedAt nsTime gwTime active_coordinator available
-    hotspots id reported_at isListening isControllerNode productDescription status"""
+    fCnt hotspots id reported_at isListening isControllerNode productDescription status"""
 _SPELLINGS = {key.lower().replace("_", ""): key for key in (*_KEYS.split(), *_WRAPPERS)}
 
 

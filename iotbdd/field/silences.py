@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from array import array
 from collections import defaultdict
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,7 +16,7 @@ from iotbdd.field.log_tables import Reading
 from iotbdd.field.lorawan import Log, Node
 from iotbdd.field.spells import Unit
 from iotbdd.field.survey import counted, distinct_names, listed
-from iotbdd.field.uplinks import Event
+from iotbdd.field.uplinks import Event, frame_counter
 
 # How often, at most, chance alone may give one device a false outage in the whole log.
 _FALSE_ALARM = 0.01
@@ -28,20 +27,43 @@ _LEAST_SHARE = 0.1
 _FEWEST_UPLINKS = 10  # fewer show no rhythm
 # Outages lower the share that is used to find them, so it is taken again without them. Little changes after that.
 _ROUNDS = 3
+_LARGEST_STEP = 16_384  # of a frame counter; LoRaWAN 1.0 takes a larger one for a fault
 
 
 class TimedLog(Log):
-    """Also keeps the hour of every uplink and of every reception, in 8 bytes each."""
+    """Also keeps the hour and the counter of every uplink, and the hour of every reception, in 8 bytes each."""
 
     def __init__(self) -> None:
         super().__init__()
-        self.sent: dict[Node, array[float]] = defaultdict(partial(array, "d"))
-        self.heard: dict[tuple[str, Node], array[float]] = defaultdict(partial(array, "d"))
+        self.sent: dict[Node, array[float]] = defaultdict(lambda: array("d"))
+        self.heard: dict[tuple[str, Node], array[float]] = defaultdict(lambda: array("d"))
+        self.counters: dict[Node, array[float]] = defaultdict(lambda: array("d"))  # beside `sent`, or NaN
+        self._message: dict[str, Any] = {}
+
+    def add(self, message: dict[str, Any], only_uplinks: bool = False) -> bool:
+        self._message = message
+        return super().add(message, only_uplinks)
+
+    def names(self) -> dict[Node, str]:
+        nodes = (*self.gateways.values(), *self.mesh_relays.values(), *self.sensors.values())
+        return distinct_names({node: (node.name, node.address) for node in nodes})
+
+    def shares_lost(self) -> dict[str, float]:
+        """By sensor, the share of its frame counts that the log lacks. A counter that goes back has started anew."""
+        shares, names = {}, self.names()
+        for sender, counters in self.counters.items():
+            in_order = np.array(counters)[np.lexsort((counters, self.sent[sender]))]
+            steps = np.diff(in_order[~np.isnan(in_order)])
+            if len(steps := steps[(steps > 0) & (steps <= _LARGEST_STEP)]):
+                shares[names[sender]] = float((steps - 1).sum() / steps.sum())
+        return shares
 
     def _count(self, sender: Node, event: Event) -> None:
         super()._count(sender, event)
         if event.time is not None:
             self.sent[sender].append(event.time / 3600)
+            counter = frame_counter(self._message)
+            self.counters[sender].append(math.nan if counter is None else counter)
             for reception in event.receptions:
                 self.heard[reception[0], sender].append(event.time / 3600)
 
@@ -86,8 +108,7 @@ def uplink_units(log: TimedLog, reading: Reading) -> tuple[list[Unit], list[str]
         raise InputError(f"an uplink log has no column {quoted(reading.by)}. Use {option('by', 'device')}, or none.")
     if not log.sent:
         raise InputError("no uplink has both a time and a gateway, so no outage can be seen. Save the uplinks whole.")
-    nodes = (*log.gateways.values(), *log.mesh_relays.values(), *log.sensors.values())
-    names = distinct_names({node: (node.name, node.address) for node in nodes})
+    names = log.names()
     groups = {node: name if reading.by == "device" else node.role for node, name in names.items()}
     sent = {sender: np.unique(times) for sender, times in log.sent.items()}
     heard: dict[Node, dict[Node, Floats]] = defaultdict(dict)

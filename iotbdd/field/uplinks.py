@@ -149,6 +149,13 @@ def _helium(message: dict[str, Any]) -> Event:
     return Event(HELIUM, address, as_text(message.get("name")), time, receptions, None)
 
 
+def frame_counter(message: dict[str, Any]) -> int | None:
+    """Of a message that is an uplink."""
+    uplink = message.get("uplink_message") or message
+    counter = next((uplink[key] for key in ("fCnt", "f_cnt", "fcnt") if key in uplink), None)
+    return counter if type(counter) is int and 0 <= counter < 2**32 else None
+
+
 def read_event(message: dict[str, Any]) -> Event | None:
     """None if the message is of no known server. One of the wrong shape raises."""
     if "end_device_ids" in message:

@@ -23,6 +23,11 @@ from iotbdd.field.survey import (
 )
 
 ZIGBEE2MQTT, ZHA = "zigbee2mqtt", "zha"
+ONE_SCAN = "The links are those of one scan: none fades, and no device finds a new parent."
+ASLEEP = (
+    "A device that was left out is unknown, not dead: sleeping devices drop out of the tables and "
+    "still work. Wake it and scan again, or add it to the file."
+)
 
 _ROLES = {"coordinator": GATEWAY, "router": ROUTER}
 _FAMILY = ("0", "1", "parent", "child")
@@ -189,8 +194,5 @@ class Mesh:
                 f"The scan of {counted(len(self.unscanned), 'device')} failed, so links may be missing."
             )
         if any(found.role != GATEWAY for found in survey.absent.values()):
-            survey.notes.append(
-                "A device that was left out is unknown, not dead: sleeping devices drop out of the tables and "
-                "still work. Wake it and scan again, or add it to the file."
-            )
-        survey.assumptions.append("The links are those of one scan: none fades, and no device finds a new parent.")
+            survey.notes.append(ASLEEP)
+        survey.assumptions.append(ONE_SCAN)
