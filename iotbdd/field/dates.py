@@ -19,6 +19,7 @@ _DATE = re.compile(
     re.ASCII,
 )
 _NUMBER = re.compile(r"\d+([.,]\d+)?", re.ASCII)
+_COMPACT = re.compile(r"\d{8}")  # 20250331
 _EXCEL_1970 = 25_569  # Excel counts days
 _EXCEL_DAYS = (20_000, 80_000)  # 1954 to 2119; a number outside is more likely a duration or a year
 _SECONDS = (3e8, 5e9)  # 1979 to 2128
@@ -56,7 +57,7 @@ def _of_parts(match: re.Match[str], year: str, month: str, day: str) -> float:
 def _readings(text: str) -> tuple[float | None, float | None]:
     """With the day first, and with the month first. They are the same where the order is plain."""
     try:
-        if _NUMBER.fullmatch(text) and len(text) != len("20240131"):
+        if _NUMBER.fullmatch(text) and not _COMPACT.fullmatch(text):
             hours = _of_number(float(text.replace(",", ".")))
         else:
             hours = _hours(datetime.fromisoformat(text))

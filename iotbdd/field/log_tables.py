@@ -10,12 +10,12 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from iotbdd.core.errors import InputError, quoted, suggestion
-from iotbdd.core.names import composed
+from iotbdd.core.names import composed, warn_of_lookalikes
 from iotbdd.core.options import option
 from iotbdd.field.dates import in_words, read_dates
 from iotbdd.field.sheet import Sheet, header_key
 from iotbdd.field.spells import Unit, merged
-from iotbdd.field.survey import EVERYONE, counted, listed, role_of_type
+from iotbdd.field.survey import EVERYONE, counted, keyword, listed, role_of_type
 
 WANTED = (
     "A log has the columns 'device', 'installed' and 'failed'; or 'device', 'down' and 'up'; or 'time' and 'status'."
@@ -134,7 +134,7 @@ def _lifetimes(entries: _Entries, end: float, notes: list[str]) -> list[Unit]:
                 message = "this device is installed again before it failed. Give each unit a name of its own."
                 raise row.sheet.error(message, row.line)
             units.append(Unit(group, start, min(end, following), outages, is_repaired))
-    if repeats := sum(len(rows) - len({repr(row.times) for row in rows}) for rows in entries.values()):
+    if repeats := sum(len(rows) - len({repr(row.times) for row in rows}) for rows in entries.values() if rows[1:]):
         notes.append(f"Counted once: {counted(repeats, 'row')} with the same device and dates as another.")
     return units
 
@@ -171,7 +171,7 @@ def _status(entries: _Entries, reading: Reading, notes: list[str]) -> list[Unit]
             rows.sort(key=lambda row: (row.times, -row.line))  # the newest is first, also among rows of one moment
         outages, down = [], None
         for row in rows:
-            word, time = row.status.lower(), row.times[0]
+            word, time = keyword(row.status), row.times[0]
             if word not in _DOWN and word not in _UP and "entity_id" not in row.sheet.keys:
                 if not word or word in _MAYBE_DOWN:
                     message = f"the status {quoted(row.status)} may or may not be an outage. Write 'up' or 'down'."
@@ -198,6 +198,8 @@ def read_units(sheets: Sequence[Sheet], reading: Reading) -> tuple[str, list[Uni
             raise sheet.error(f"this is not a log of {kind}, as the first is. Fit each kind on its own.", None)
     entries = _entries(sheets, kind, reading)
     notes = [note for sheet in sheets for note in sheet.notes]
+    if kind != "lifetimes":  # there, a device's rows stand alone
+        warn_of_lookalikes((device for device, _ in entries), sheets[0].file or "the table")
     if kind == "status":
         return kind, _status(entries, reading, notes), notes
     end = reading.until

@@ -76,7 +76,7 @@ IsHeader = Callable[[Collection[str]], bool]
 
 def is_table(path: FilePath) -> bool:
     """Whether a file is a workbook or delimited text, and not JSON."""
-    if not os.path.isfile(path):
+    if not os.path.isfile(path) or os.fspath(path).lower().endswith((".json", ".jsonl", ".ndjson")):
         return False
     if is_workbook(path) or os.fspath(path).lower().endswith((".csv", ".tsv", ".xlsx", ".xls")):
         return True
@@ -95,6 +95,8 @@ def _below_header(file: str | None, rows: list[Row], is_header: IsHeader) -> She
     for row in rows[start + 1 :]:
         if row.cells == sheet.header.cells:
             passed.append(f"line {row.line} (the header again)")
+        elif row.cells == ["```"]:
+            passed.append(f"line {row.line} (a Markdown fence)")
         elif _TOTAL.fullmatch(next(filter(None, row.cells), "")):
             passed.append(f"line {row.line} (a total)")
         elif len(row.cells) > len(sheet.keys):

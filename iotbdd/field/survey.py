@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
+from unicodedata import normalize
 
 from iotbdd.competing.parts import PROPAGATED, Position
 from iotbdd.core.fields import fold_key
@@ -52,9 +53,14 @@ class Survey:
         self.absent[name], self.left_out[name] = found, why
 
 
+def keyword(text: str) -> str:
+    """A word of a cell, without its case, its width or a last full stop."""
+    return fold_key(normalize("NFKC", text)).removesuffix(".")
+
+
 def role_of_type(word: str) -> str:
     """One of our roles, by any of its names; or the user's own word, in lower case."""
-    folded = fold_key(composed(word))
+    folded = keyword(word)
     stem = folded.removesuffix("s")
     return stem if stem in ROLES else _OTHER_WORDS.get(stem, folded)
 
