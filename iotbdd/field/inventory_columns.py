@@ -11,6 +11,7 @@ from iotbdd.core import quantities
 from iotbdd.core.errors import quoted
 from iotbdd.core.laws import as_law
 from iotbdd.field.sheet import Sheet
+from iotbdd.field.survey import listed
 
 NAME = ("name", "device", "device_name", "device_id")
 WANTED = "An inventory has the column 'name', and others such as 'type', 'via' and 'mttf (years)'."
@@ -83,11 +84,16 @@ class Columns:
     def info(self) -> list[dict[str, str]]:
         """The columns that nothing has taken. One with no header goes by its number."""
         found: list[dict[str, str]] = [{} for _ in self.sheet.rows]
-        headers = self.sheet.header.cells
+        headers, keys = self.sheet.header.cells, []
         for column, header in enumerate(headers):
             if column not in self._used:
                 key = header if header and headers.count(header) == 1 else f"{header} column {column + 1}".strip()
+                keys += [key] if any(self.sheet.cells(column)) else []
                 for info, text in zip(found, self.sheet.cells(column), strict=True):
                     if text:
                         info[key] = text
+        if keys:
+            self.sheet.notes.append(
+                f"These columns are kept under 'info', and change no result: {listed(map(quoted, keys))}."
+            )
         return found
