@@ -9,6 +9,7 @@ from datetime import date
 from typing import Any
 
 from iotbdd.core.errors import InputError, check_choice, quoted
+from iotbdd.core.garbage import uncollected
 from iotbdd.core.options import option, shown
 from iotbdd.field.dates import parse_date
 from iotbdd.field.fitted import Fit, Group
@@ -68,6 +69,7 @@ def period(since: str | date | None, until: str | date | None) -> tuple[float | 
     return start, end
 
 
+@uncollected()
 def fit_logs(logs: Sequence[Any], law: str, reading: Reading, encoding: str | None) -> Fit:
     for log in logs:
         if not isinstance(log, str | os.PathLike) and not hasattr(log, "itertuples"):

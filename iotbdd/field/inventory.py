@@ -10,6 +10,7 @@ from dataclasses import replace
 from iotbdd.competing.checks import check_devices, reached
 from iotbdd.competing.parts import Device
 from iotbdd.core.errors import InputError, quoted, suggestion
+from iotbdd.core.garbage import uncollected
 from iotbdd.core.names import composed, warn_of_lookalikes
 from iotbdd.core.options import option
 from iotbdd.field.dates import in_words, read_dates
@@ -22,6 +23,7 @@ from iotbdd.formats.text import FilePath
 _SUPPLY = "supply"  # with no column of types, the role of a device that others depend on
 
 
+@uncollected()
 def survey_inventory(path: FilePath, metres: float | None, today: float, encoding: str | None) -> Survey:
     """`metres` is the range of a gateway, and `today` the date up to which ages count."""
     sheet = read_sheet(path, is_header, WANTED, encoding)

@@ -127,6 +127,11 @@ def uplink_units(log: TimedLog, reading: Reading) -> tuple[list[Unit], list[str]
     ]
     if faint := [quoted(names[node]) for node, unit in found.items() if unit is None]:
         notes.append(f"Heard too seldom to tell an outage: {listed(faint)}.")
+    ends = {node: unit.outages[-1][1] for node, unit in found.items() if unit and unit.outages}
+    if gone := [quoted(names[node]) for node, up in ends.items() if math.isinf(up)]:
+        notes.append(
+            f"Silent at the end, and taken to be under repair: {listed(gone)}. If one is gone, repairs seem too long."
+        )
     if log.untimed:
         notes.append(f"Passed over {counted(log.untimed, 'uplink')} with no time.")
     return units, notes
