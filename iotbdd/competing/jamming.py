@@ -126,6 +126,7 @@ def with_jamming(system: System, radio: Mapping[str, Any]) -> System:
 
     Examples
     --------
+    >>> from iotbdd import Device
     >>> devices = {"G": Device(), "near": Device("G", propagated={"rate": 1e-5}), "far": Device("G")}
     >>> heard = {"near": {"received": {"G": -60}}, "far": {"received": {"G": -90}}}
     >>> jammed = with_jamming(System(devices, "far"), {"least_snr": 3, "noise": -100, "devices": heard})

@@ -9,6 +9,7 @@ from iotbdd.competing.system import System
 from iotbdd.core.laws import Exponential, FirstOf, Fixed, Law, Lognormal, Probability, Weibull
 from iotbdd.core.quantities import HOURS_IN
 from iotbdd.core.results import Table
+from iotbdd.faulttree.repaired import Repaired
 from iotbdd.network.model import Network
 from iotbdd.report.terminal import cell_text
 
@@ -25,6 +26,8 @@ def _law_text(law: Law, unit: str) -> str:
         return f"Weibull, scale {_duration(law.scale, unit)}, shape {law.shape:g}"
     if isinstance(law, Lognormal):
         return f"lognormal, median {_duration(law.median, unit)}, sigma {law.sigma:g}"
+    if isinstance(law, Repaired):
+        return _law_text(law.failure, unit) + _repair_text(law.repair, unit)
     if isinstance(law, Fixed):
         return f"exactly {_duration(law.time, unit)}"
     if isinstance(law, Probability):

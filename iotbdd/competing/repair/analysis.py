@@ -42,7 +42,7 @@ _PATIENCE = 5.0  # seconds for one moment of an exact method, where histories wo
 _PATIENCE_OVER_TIME = 0.5  # since an average takes dozens of moments
 _PROBE_PATIENCE = 2.0  # the bounds on the devices come at once, and are close
 _INSTANT = 1e-9  # of a repair: time 0 has no past to take the rate of outages from
-_MOMENTS = (24, 400)  # the fewest and the most that refine the averages
+_MOMENTS = (24, 200)  # the fewest and the most that refine the averages
 _DEVICE_MOMENTS = 2e5  # devices times moments, which is some seconds
 
 

@@ -11,8 +11,10 @@ from iotbdd.competing.repair.cycles import Cycle
 from iotbdd.competing.repair.spans import mean_of
 from iotbdd.competing.system import System
 from iotbdd.competing.wiring import Wiring
+from iotbdd.core.aged import Aged
 from iotbdd.core.errors import quoted
 from iotbdd.core.laws import Fixed, Law
+from iotbdd.core.replaced import Replaced
 
 
 class Clocks:
@@ -21,12 +23,12 @@ class Clocks:
     def __init__(self, system: System) -> None:
         self.system, self.wiring = system, Wiring(system)
         repairs, places = system._repairs(), dict[Cycle, int]()
-        by_identity: dict[tuple[int, int], int] = {}  # hashing laws is slow, and most are shared
+        by_identity: dict[tuple[int, int, float | None], int] = {}  # hashing laws is slow, and most are shared
         self.cycle_of: dict[str, int] = {}
         for event, law in system.events.items():
-            repair = repairs.get(event)
-            if (key := (id(law), id(repair))) not in by_identity:
-                by_identity[key] = places.setdefault(Cycle(law, repair), len(places))
+            repair, age = repairs.get(event), system.devices[event].age if event in system.devices else None
+            if (key := (id(law), id(repair), age)) not in by_identity:
+                by_identity[key] = places.setdefault(Cycle(law, repair, age), len(places))
             self.cycle_of[event] = by_identity[key]
         self.cycles = list(places)
         self.repair_means = [mean_of(cycle.repair) for cycle in self.cycles if cycle.repair is not None]
@@ -93,10 +95,14 @@ class Clocks:
         if partial and not wiring.upstream(relays).isdisjoint(partial):
             return "a relay that jams lies behind another whose jam may spare the system"
         for cycle in self.cycles if time < math.inf else ():
-            law = getattr(cycle.failure, "part", cycle.failure)
-            if isinstance(law, Fixed) or (cycle.repair is not None and law.cdf(0.0) > 0):
+            if _has_fixed_time(cycle.failure) or (cycle.repair is not None and cycle.failure.cdf(0.0) > 0):
                 return "a part fails at a fixed time"
         return None
+
+
+def _has_fixed_time(law: Law) -> bool:
+    inner = [law.part] if isinstance(law, Replaced | Aged) else getattr(law, "modes", ())
+    return isinstance(law, Fixed) or any(map(_has_fixed_time, inner))
 
 
 def _may_spare(device: Device) -> bool:

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from iotbdd.competing.repair.spans import Tail, areas, mean_of, panels_of, survival_tail
+from iotbdd.core.aged import aged
 from iotbdd.core.arrays import Floats
 from iotbdd.core.laws import Exponential, Law, Probability
 
@@ -26,6 +27,15 @@ _EVEN_PANELS = 64  # across the whole time, for the rate of failures to be smoot
 class Cycle(NamedTuple):
     failure: Law
     repair: Law | None
+    age: float | None = None  # at time 0
+
+    @property
+    def laws(self) -> tuple[Law, Law | None]:
+        return self.failure, self.repair
+
+    @property
+    def first_life(self) -> Law:
+        return aged(self.failure, self.age)
 
     @property
     def is_timeless(self) -> bool:
@@ -59,8 +69,8 @@ def _falling(start: float, rate: float, ages: Floats) -> Floats:
 
 
 def outage_of(cycle: Cycle, time: float, horizon: float) -> Outage:
-    """Everything starts as new. Moments with one `horizon`, which is `time` or later, share their work."""
-    failure, repair = cycle
+    """Everything works at time 0. Moments with one `horizon`, which is `time` or later, share their work."""
+    failure, repair = cycle.laws
     if repair is None or cycle.is_timeless:
         return _unrepaired(failure, 0.0 if cycle.is_timeless else time)
     if isinstance(failure, Exponential) and isinstance(repair, Exponential):
@@ -71,7 +81,9 @@ def outage_of(cycle: Cycle, time: float, horizon: float) -> Outage:
         tail = survival_tail(repair)
         up = life * rate if rate else 1.0
         return Outage(length * rate, up, rate, lambda ages: rate * tail.beyond(ages), repair._corners, 1e-13, 1e-13)
-    fine, coarse = (_renewed(failure, repair, time, horizon, cells) for cells in (_CELLS, _CELLS // 2))
+    fine, coarse = (
+        _renewed(cycle.first_life, failure, repair, time, horizon, cells) for cells in (_CELLS, _CELLS // 2)
+    )
     doubts = [
         _SAFETY * abs(a - b) / (a or 1.0) + 1e-12 for a, b in ((fine.down, coarse.down), (fine.rate, coarse.rate))
     ]
@@ -103,14 +115,14 @@ def _at_constant_rates(fails: float, mends: float, time: float) -> Outage:
     return Outage(float(older(np.zeros(()))), up, fails * up, older)
 
 
-def _renewed(failure: Law, repair: Law, time: float, horizon: float, cells: int) -> Outage:
-    moments, rates = _failure_rates(failure, repair, horizon, cells)
+def _renewed(first: Law, failure: Law, repair: Law, time: float, horizon: float, cells: int) -> Outage:
+    moments, rates = _failure_rates(first, failure, repair, horizon, cells)
 
     def still_down(ages: Floats) -> Floats:
         return np.interp(time - ages, moments, rates) * repair.sf(ages)
 
     edges = panels_of(repair, time)
-    jumps = [time - corner for corner in failure._corners if 0 < time - corner < edges[-1]]
+    jumps = [time - corner for corner in first._corners if 0 < time - corner < edges[-1]]
     even = np.linspace(0, time, _EVEN_PANELS + 1)
     edges = np.union1d(edges, [*even[even < edges[-1]], *jumps])
     tail = Tail(still_down, edges)
@@ -119,7 +131,7 @@ def _renewed(failure: Law, repair: Law, time: float, horizon: float, cells: int)
 
 
 @lru_cache(maxsize=128)
-def _failure_rates(failure: Law, repair: Law, horizon: float, cells: int) -> tuple[Floats, Floats]:
+def _failure_rates(first: Law, failure: Law, repair: Law, horizon: float, cells: int) -> tuple[Floats, Floats]:
     """The renewal equation on a lattice. Each law's mass goes to the two nearest points, so that its mean is kept."""
     moments: Floats = np.arange(cells + 2.0, dtype=np.float64) * (horizon / cells)
     damping = _DAMPING ** (np.arange(cells + 1) / (4 * cells))
@@ -129,8 +141,11 @@ def _failure_rates(failure: Law, repair: Law, horizon: float, cells: int) -> tup
         integrals = np.add.reduceat(areas(law.cdf, edges[:-1], edges[1:], 4), np.searchsorted(edges, moments[:-1]))
         return np.fft.rfft(np.diff(integrals / np.diff(moments), prepend=0.0) * damping, 4 * cells)
 
-    first = transformed(failure)
-    masses = np.fft.irfft(first / (1 - first * transformed(repair)))[: cells + 1] / damping
+    life = transformed(failure)
+    masses = (
+        np.fft.irfft((life if first is failure else transformed(first)) / (1 - life * transformed(repair)))[: cells + 1]
+        / damping
+    )
     masses[0] *= 2  # it has only half a cell
     return moments[:-1], np.maximum(masses, 0.0) / moments[1]
 

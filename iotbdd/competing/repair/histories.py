@@ -143,7 +143,7 @@ class Simulator:
 
     def _has_forgotten_start(self, time: float) -> bool:
         """Whether the state at that time is the long run's, which long histories give far more cheaply."""
-        laws = [law for cycle in self.clocks.cycles if not cycle.is_timeless for law in cycle]
+        laws = [law for cycle in self.clocks.cycles if not cycle.is_timeless for law in cycle.laws]
         is_memoryless = all(isinstance(law, Exponential) for law in laws) and not self.clocks.has_queue
         return is_memoryless and time >= 2 * self.settling > 0
 

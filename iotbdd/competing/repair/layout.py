@@ -86,9 +86,9 @@ def _clock_fields(clocks: Clocks, number: dict[Key, int]) -> dict:
     clock_of = {event: place for place, event in enumerate(local)}
     members = [system.common_causes[event].members if event in system.common_causes else [event] for event in local]
     spreads, none = [system.devices[name].spread for name in jamming], [0] * len(local)
-    laws = list(dict.fromkeys(law for cycle in clocks.cycles for law in cycle if law is not None))
+    laws = list(dict.fromkeys(law for cycle in clocks.cycles for law in cycle.laws if law is not None))
     law_of = {law: place for place, law in enumerate(laws)}
-    of_cycles = _ints([law_of[law] if law else -1 for cycle in clocks.cycles for law in cycle]).reshape(-1, 2)
+    of_cycles = _ints([law_of[law] if law else -1 for cycle in clocks.cycles for law in cycle.laws]).reshape(-1, 2)
     cycle_of = _ints([clocks.cycle_of[event] for event in events])
     silencers = [-1 if s.after_local_failure else clock_of.get(n, -1) for n, s in zip(jamming, spreads, strict=True)]
     victims = [[number[victim] for victim in spread.victims or ()] for spread in spreads]

@@ -63,7 +63,7 @@ class Starter:
         self.layout, self.is_long_run = layout, is_long_run
         self.columns = [np.flatnonzero(layout.cycle_of == place) for place in range(len(layout.cycles))]
         self.lengths = [math.inf if cycle.repair is None else mean_of(cycle.repair) for cycle in layout.cycles]
-        self.lives = [residual(cycle.failure) if is_long_run else cycle.failure for cycle in layout.cycles]
+        self.lives = [residual(cycle.failure) if is_long_run else cycle.first_life for cycle in layout.cycles]
         self.rests = [residual(cycle.repair) if is_long_run and cycle.repair else None for cycle in layout.cycles]
 
     def _windows(self, begin: float, end: float, is_tilted: bool) -> list[_Window]:

@@ -46,6 +46,16 @@ def test_phases_over_time_agree_with_their_chain():
         assert abs(result.outages[row] - 8760 * 0.02 * mean[2]) <= result.outages_error[row] < 1e-3
 
 
+def test_an_age_holds_for_the_first_life_only():
+    """Of two phases, a part of age 50 is as likely to be in the second as in the first."""
+    rates = np.array([0.02, 0.02, 0.3])
+    truth = np.array([0.5, 0.5, 0]) @ linalg.expm(90 * (np.roll(np.diag(rates), 1, axis=1) - np.diag(rates)))[:, 2]
+    system = alone({"erlang": {"rate": 0.02, "phases": 2}}, {"rate": 0.3}, age=50)
+    assert iotbdd.availability(system, 90).unavailability[0] == pytest.approx(truth, rel=1e-7)
+    first = iotbdd.analyze(system, 20, tolerance=0.02)
+    assert abs(first.unreliability[0] - (1 - 1.2 * math.exp(-0.4))) <= 2 * first.error[0]
+
+
 def test_planned_replacement_with_and_without_repair():
     life = stats.weibull_min(3, scale=500)
     between = integrate.quad(life.sf, 0, 200, epsrel=1e-13)[0] / life.cdf(200)
