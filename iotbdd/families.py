@@ -9,14 +9,17 @@ import math
 from collections.abc import Callable, Iterable
 from typing import Any
 
+import numpy as np
+
 from iotbdd.competing.parts import Device
 from iotbdd.competing.system import System
 from iotbdd.core import quantities
 from iotbdd.core.errors import InputError
 from iotbdd.core.laws import Exponential, LawLike, as_law
 
-__all__ = ["grid", "homes", "line", "ring"]
+__all__ = ["grid", "homes", "line", "plane", "ring"]
 
+_JITTER = 0.25  # of the spacing, by which a gateway of a plane may stand off its place
 _GATEWAY, _FAILURE, _PROPAGATED = Exponential(1e-4), Exponential(2e-4), Exponential(5e-5)
 
 
@@ -193,3 +196,53 @@ def grid(
         return (below + beside) * shared
 
     return _lattice(f"Grid of {rows} × {columns}", count, neighbours, own, zone, needed, (gateway, failure, propagated))
+
+
+def plane(
+    gateways: int,
+    sensors: int,
+    *,
+    reach: float = 0.95,
+    needed: float = 0.5,
+    seed: int = 0,
+    gateway: LawLike = _GATEWAY,
+    failure: LawLike = _FAILURE,
+    propagated: LawLike = _PROPAGATED,
+) -> System:
+    """Gateways near the points of a square lattice, and sensors scattered among them. All sensors share one vote.
+
+    Parameters
+    ----------
+    gateways, sensors
+        How many of each.
+    reach
+        How far a gateway hears, in spacings of the lattice. A sensor that none hears uses the nearest.
+    needed
+        The share of the sensors that must work.
+    seed
+        Chooses the positions.
+    gateway, failure, propagated
+        As for `line`.
+
+    Returns
+    -------
+    System
+
+    Examples
+    --------
+    >>> len(plane(9, 100).devices)
+    109
+    """
+    count = quantities.whole_number(gateways, "gateways", least=1)
+    sensors = quantities.whole_number(sensors, "sensors", least=1)
+    reach, needed = quantities.positive(reach, "reach"), quantities.probability(needed, "needed")
+    random = np.random.default_rng(quantities.whole_number(seed, "seed"))
+    lattice = np.column_stack(np.divmod(np.arange(count), math.isqrt(count)))
+    masts = lattice + random.uniform(-_JITTER, _JITTER, (count, 2))
+    vias = []
+    for place in lattice[random.integers(count, size=sensors)] + random.uniform(-0.5, 0.5, (sensors, 2)):
+        distances = np.hypot(*(masts - place).T)
+        vias.append(np.flatnonzero(distances <= max(reach, distances.min())).tolist())
+    names = [f"S{number + 1}" for number in range(sensors)]
+    vote = {"at_least": max(1, math.ceil(needed * sensors - 1e-9)), "of": names}
+    return System(_devices(count, vias, gateway, failure, propagated), vote, name=f"Plane of {count}")

@@ -54,9 +54,9 @@ class CompiledSystem:
         self._engines = Engines(lowered(system), check_choice(method, METHODS, "method"))
         names = () if isinstance(order, str) else {**system.devices, **system.events}
         self._options = DiagramOptions.checked(builder, order, reorder, names)
-        if method == "simulate" and replace(self._options, reorder="auto") != AUTOMATIC:
-            raise InputError(f"simulate builds no diagram. Leave out {option('builder')} and {option('order')}.")
-        if method in ("simulate", "sweep") and reorder == "on":
+        if method in ("simulate", "wide") and replace(self._options, reorder="auto") != AUTOMATIC:
+            raise InputError(f"{method} builds no diagram. Leave out {option('builder')} and {option('order')}.")
+        if method in ("simulate", "sweep", "wide") and reorder == "on":
             raise InputError(f"{method} cannot reorder. Use {option('method', 'bddr')}, or leave out one option.")
 
     def __repr__(self) -> str:
@@ -165,9 +165,10 @@ class CompiledSystem:
     ) -> tuple[str, Outcome]:
         """Importance costs more than the unreliability, and must not be why that is known less well."""
         plain = replace(request, importance=False)
-        if self._engines.candidates(system, times, plain)[0].method == "simulate":
+        candidates = self._engines.candidates(system, times, plain)
+        if candidates[0].method == "simulate" or candidates[0].method == method == "wide":
             return method, outcome
-        better_method, better = self._engines.evaluate(system, times, plain)
+        better_method, better = self._engines.first_to_meet(candidates, system, times, plain)
         if not better.error.max() < outcome.error.max():
             return method, outcome
         how = "is sampled, and its errors are 95 % half-widths" if method == "simulate" else "has fewer digits"
@@ -199,7 +200,7 @@ class CompiledSystem:
 
 
 def _is_exact(method: str, outcome: Outcome) -> bool:
-    return method != "simulate" and outcome.meets(AIMED_ERROR)
+    return method != "simulate" and not outcome.is_bounded and outcome.meets(AIMED_ERROR)
 
 
 def _check_races(system: System) -> None:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from iotbdd.bdd.program import WORK_PER_SECOND
 from iotbdd.competing.engine import AIMED_ERROR, SECOND, Engine, Outcome, Request
 from iotbdd.competing.system import System
-from iotbdd.competing.wiring import Wiring
+from iotbdd.competing.wiring import Wiring, with_harmless_contained
 from iotbdd.core import effort
 from iotbdd.core.arrays import Floats
 from iotbdd.core.choice import Attempt, cheapest_first
@@ -18,9 +18,11 @@ from iotbdd.core.errors import LimitError
 from iotbdd.core.options import option
 from iotbdd.sampling.batches import AIMED_HALF_WIDTH
 
-METHODS = ("auto", "bdd", "bddr", "ftr", "sweep", "simulate")
+METHODS = ("auto", "bdd", "bddr", "ftr", "sweep", "wide", "simulate")
 LOOSE_AIM = 1e-5  # a sweep to five digits still beats an estimate to three
+CLOSE_BOUNDS = 1e-4  # with no tolerance, bounds this close beat a long wait for more digits
 
+_SHORT_WAIT = 5.0  # seconds of work for one time, up to which an exact method goes before bounds
 _SMALL_GATEWAYS, _SMALL_DEVICES = 10, 1000  # up to which the published method is as quick as any
 _READING_PER_DEVICE = 1e-4 * SECOND  # a method that costs less than reading the model is taken at once
 
@@ -34,7 +36,7 @@ class Engines:
     """The methods of one system, each built once."""
 
     def __init__(self, system: System, method: str) -> None:
-        self.wiring, self.method = Wiring(system), method
+        self.wiring, self.method = Wiring(with_harmless_contained(system)), method
         self._built: dict[str, Engine] = {}
         self._refused: dict[tuple[str, int, float], str] = {}  # why a method did not fit, under which limits
         self._lock = threading.RLock()
@@ -73,6 +75,10 @@ class Engines:
             from iotbdd.competing.sweep.method import Sweep
 
             return Sweep(self.wiring, request)
+        if name == "wide":
+            from iotbdd.competing.wide.method import Wide
+
+            return Wide(self.wiring)
         if name == "simulate":
             from iotbdd.competing.sampling.method import Simulation
 
@@ -84,7 +90,12 @@ class Engines:
 
     def evaluate(self, system: System, times: Floats, request: Request) -> tuple[str, Outcome]:
         """The first candidate that meets its aim, or else the one that comes closest."""
-        candidates = self.candidates(system, times, request)
+        return self.first_to_meet(self.candidates(system, times, request), system, times, request)
+
+    def first_to_meet(
+        self, candidates: list[Candidate], system: System, times: Floats, request: Request
+    ) -> tuple[str, Outcome]:
+        system = with_harmless_contained(system)
         tried: list[tuple[str, Outcome]] = []
         for place, (name, tolerance) in enumerate(candidates, 1):
             if name == "simulate" and any(outcome.meets(AIMED_HALF_WIDTH) for _, outcome in tried):
@@ -92,18 +103,19 @@ class Engines:
             with Attempt(request.budget, has_fallback=place < len(candidates) or bool(tried)) as attempt:
                 asked = replace(request, tolerance=tolerance, budget=attempt.budget)
                 outcome = self.get(name, asked).evaluate(system, times, asked)
-                if outcome.meets(tolerance or AIMED_ERROR):
+                if outcome.meets(tolerance or (CLOSE_BOUNDS if outcome.is_bounded else AIMED_ERROR)):
                     return name, outcome
                 tried.append((name, outcome))
         return min(tried, key=lambda item: item[1].error.max())
 
     def candidates(self, system: System, times: Floats, request: Request) -> list[Candidate]:
         """The methods to try, in turn."""
+        system = with_harmless_contained(system)
         if self.method != "auto" or request.states:
             name = "bddr" if self.method == "auto" else self.method
             self.check_fit(name, system, times, request)
             return [Candidate(name, request.tolerance)]
-        candidates = self._exact_candidates(system, times, request)
+        candidates = self._unsampled_candidates(system, times, request)
         if not (request.may_sample or candidates):
             raise LimitError("no exact method fits this system.")
         if request.may_sample and request.diagram.builder == "auto" and not request.diagram.sets_order:
@@ -115,7 +127,7 @@ class Engines:
             )
         return candidates
 
-    def _exact_candidates(self, system: System, times: Floats, request: Request) -> list[Candidate]:
+    def _unsampled_candidates(self, system: System, times: Floats, request: Request) -> list[Candidate]:
         is_small = len(self.wiring.gateways) <= _SMALL_GATEWAYS and len(system.devices) <= _SMALL_DEVICES
         at_once = max(effort.AT_ONCE * SECOND, _READING_PER_DEVICE * len(system.devices))
         costs: dict[str, float] = {}
@@ -125,12 +137,20 @@ class Engines:
                 # On a steep race the sweep can stop short, and then BDDR still has a turn.
                 names = ["sweep", "bddr"] if name == "sweep" and is_small else [name]
                 return [Candidate(each, request.tolerance) for each in names]
-        seconds = request.patience * math.sqrt(len(times)) * (2 if request.importance else 1)
-        patience = request.budget.part(0.5).work(seconds, SECOND)
-        if names := cheapest_first(costs, patience):
-            return [Candidate(name, request.tolerance) for name in names]
+        scale = math.sqrt(len(times)) * (2 if request.importance else 1)
+        patience = request.budget.part(0.5).work(request.patience * scale, SECOND)
+        exact = [Candidate(name, request.tolerance) for name in cheapest_first(costs, patience)]
+        if exact and costs[exact[0].method] <= _SHORT_WAIT * scale * SECOND:
+            return exact
         loose = replace(request, tolerance=max(request.tolerance or 0, LOOSE_AIM))
-        return [Candidate("sweep", loose.tolerance)] if self._cost("sweep", system, times, loose) <= patience else []
+        if not exact and self._cost("sweep", system, times, loose) <= patience:
+            exact = [Candidate("sweep", loose.tolerance)]
+        needs_diagram = (
+            request.diagram.builder != "auto" or request.diagram.sets_order or request.diagram.reorder == "on"
+        )
+        if needs_diagram or self._cost("wide", system, times, request) == math.inf:
+            return exact
+        return [Candidate("wide", request.tolerance), *exact]
 
     def _cost(self, name: str, system: System, times: Floats, request: Request) -> float:
         try:
@@ -141,6 +161,7 @@ class Engines:
 
     def check_fit(self, name: str, system: System, times: Floats, request: Request) -> None:
         """Refuse a method that was asked for and cannot fit, and name one that can."""
+        system = with_harmless_contained(system)
         try:
             cost = self.get(name, request).cost(system, times[-1:], replace(request, importance=False))
             if cost > effort.BEYOND_REACH * SECOND:

@@ -55,6 +55,7 @@ class Outcome:
     states: States | None = None
     notes: tuple[str, ...] = ()
     diagram: DiagramFacts | None = None
+    is_bounded: bool = False  # whether the error is half the gap between proved bounds
 
     @property
     def unreliability(self) -> Floats:

@@ -11,6 +11,7 @@ import numpy as np
 from iotbdd.competing.choice import Engines
 from iotbdd.competing.engine import Request
 from iotbdd.competing.system import System
+from iotbdd.competing.wiring import with_harmless_contained
 from iotbdd.core.arrays import Floats
 from iotbdd.core.errors import LimitError
 from iotbdd.core.lifetime import HeavyTail, caveats, mean_lifetime
@@ -30,7 +31,8 @@ class MeanLife(NamedTuple):
 
 def mean_life(engines: Engines, method: str, system: System, request: Request) -> MeanLife:
     request = replace(request, importance=False, states=False)
-    if method != "simulate":
+    system = with_harmless_contained(system)
+    if method not in ("simulate", "wide"):  # the integral would need bounds at too many times
         try:
             return _integrated(engines, method, system, request)
         except LimitError as refusal:

@@ -108,7 +108,7 @@ class SystemAnalysis(Analysis):
 
     @property
     def _is_extrapolated(self) -> bool:
-        return self.lower is not None
+        return self.lower is not None and self.method != "wide"
 
     def summary(self) -> str:
         if not self.escaped[-1] > 0:

@@ -3,10 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import cached_property
 
 from iotbdd.competing.system import System
 from iotbdd.core.walks import hops_from, users_of
+
+
+def with_harmless_contained(system: System) -> System:
+    """A jam with no victims takes only its own device down. So does a contained one, which needs no state."""
+    harmless = {
+        name: device._with(spread=replace(device.spread, victims=None, contained=1.0))
+        for name, device in system.devices.items()
+        if device.spread.victims == ()
+    }
+    return system._with(devices={**system.devices, **harmless}) if harmless else system
 
 
 class Wiring:

@@ -31,6 +31,7 @@ _METHODS = {
     "bdd": "one binary decision diagram of the whole model",
     "bddr": "one binary decision diagram, reduced for each state of the gateways",
     "ftr": "a reduced fault tree for each state of the gateways",
+    "wide": "proved bounds, from a pass over the likely states of the gateways",
     "sweep": "one pass over a binary decision diagram, integrating over the times at which gateways fail",
     "markov": "the Kolmogorov equations of its Markov chain",
     "simulate": "Monte Carlo simulation",

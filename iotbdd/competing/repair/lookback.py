@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from iotbdd.competing.choice import Engines
+from iotbdd.competing.choice import CLOSE_BOUNDS, Candidate, Engines
 from iotbdd.competing.engine import Outcome, Request
 from iotbdd.competing.parts import PROPAGATED
 from iotbdd.competing.repair.clocks import Clocks, without_repair
@@ -21,6 +21,8 @@ from iotbdd.competing.repair.cycles import LONG_RUN, Ages, Cycle, During, LookBa
 from iotbdd.competing.repair.spans import mean_of
 from iotbdd.competing.system import System
 from iotbdd.core.arrays import Floats
+from iotbdd.core.choice import Attempt
+from iotbdd.core.importance import Importance
 from iotbdd.core.laws import Law
 
 _GENTLE = 4  # the least power of the time that a racing law then starts with, so that its start is smooth
@@ -112,6 +114,30 @@ class View:
     def hazard(self) -> float:
         return float(self._counts @ np.array([each.rate / each.up if each.up else 0.0 for each in self.outages]))
 
+    def rate_from(self, importance: Importance) -> tuple[float, float]:
+        """The rate at which `upper` fails at its last time, and a bound on its error, from bounded importance.
+
+        It adds up each event's rate times the chance that it would bring the system down now. Birnbaum's measure
+        has the event at time 0 instead, which differs only if a jam can then be isolated, or no longer is.
+        """
+        assert importance.birnbaum_error is not None
+        clocks, devices, cut_off = self.clocks, self.clocks.system.devices, _CutOff(self)
+        rates = {event: self.outage(event).rate for event in importance.events}
+        weights = np.array(list(rates.values()))
+        error = float(weights @ importance.birnbaum_error)
+        isolating: dict[tuple[str, ...], float] = {}
+        for name in clocks.jammers:
+            device = devices[name]
+            if device._above not in isolating:
+                relays = sorted(clocks.wiring.upstream([name]))
+                events = (e for g in relays for e in (*devices[g]._events(g), *clocks.wiring.causes_of.get(g, ())))
+                isolating[device._above] = sum(rates[event] for event in dict.fromkeys(events))
+            silencing = 0.0 if device.spread.after_local_failure else rates.get(name, 0.0)
+            jam = self.outage(name + PROPAGATED)
+            error += jam.down * (isolating[device._above] + silencing)
+            error += jam.rate * (cut_off.of(name)[0] + (self.outage(name).down if silencing else 0.0))
+        return max(float(weights @ importance.birnbaum), 0.0), error
+
     def late_escapes(self) -> float:
         """A bound on the rate of jams that begin while cut off, and escape when a repair connects their device."""
         clocks, devices, total = self.clocks, self.clocks.system.devices, 0.0
@@ -167,15 +193,43 @@ def _length(cycle: Cycle) -> float:
 
 
 class LookingBack:
-    """The engines of one system, for any moment. They remember the `method` that ran last."""
+    """The engines of one system, for any moment. They remember the `method` that ran last.
+
+    `is_bounded` tells whether any moment so far rests on the proved bounds of the method "wide".
+    """
 
     def __init__(self, clocks: Clocks, method: str, request: Request) -> None:
         self.clocks, self.request, self.method = clocks, replace(request, may_sample=False), method
         self.engines = Engines(clocks.system, method)
+        self.is_bounded = False
 
     def _evaluate(self, system: System, times: Floats) -> Outcome:
         self.method, outcome = self.engines.evaluate(system, times, self.request)
+        self.is_bounded |= outcome.is_bounded
         return outcome
+
+    def _of_upper(self, view: View) -> Moment:
+        times = view.ages.times_of(view.step * np.arange(3.0, -1, -1))
+        candidates = self.engines.candidates(view.upper, times, self.request)
+        if candidates[0].method == "wide":
+            bounds, *candidates = candidates
+            with Attempt(self.request.budget, has_fallback=bool(candidates)) as attempt:
+                moment = self._between_bounds(view, bounds, replace(self.request, budget=attempt.budget))
+                if not candidates or moment.down_error <= (self.request.tolerance or CLOSE_BOUNDS) * moment.down:
+                    self.method, self.is_bounded = "wide", True
+                    return moment
+        self.method, outcome = self.engines.first_to_meet(candidates, view.upper, times, self.request)
+        values, errors = outcome.unreliability[::-1], outcome.error[::-1]
+        moving = values if values[0] < 0.5 else -outcome.reliability[::-1]
+        rate = max(float(_SLOPE @ moving), 0.0) / view.step
+        rate_error = float(abs(_THIRD_DIFFERENCE @ moving) + np.abs(_SLOPE) @ errors) / view.step
+        return Moment(float(values[0]), float(errors[0]), rate, rate_error)
+
+    def _between_bounds(self, view: View, bounds: Candidate, request: Request) -> Moment:
+        """Differences of bounds would be noise, so the rate comes from the importance."""
+        _, outcome = self.engines.first_to_meet([bounds], view.upper, np.ones(1), replace(request, importance=True))
+        assert outcome.importance is not None
+        return Moment(float(outcome.unreliability[0]), float(outcome.error[0]), *view.rate_from(outcome.importance))
 
     def at_start(self, instant: float) -> Moment:
         """At time 0 no repair has happened yet."""
@@ -185,18 +239,12 @@ class LookingBack:
     def at(self, time: float, horizon: float = LONG_RUN) -> Moment:
         """The look-back system's unreliability still grows at its last time, by just the rate of new outages."""
         view = View(self.clocks, time, horizon)
-        times = view.ages.times_of(view.step * np.arange(3.0, -1, -1))
-        outcome = self._evaluate(view.upper, times)
-        values, errors = outcome.unreliability[::-1], outcome.error[::-1]
-        moving = values if values[0] < 0.5 else -outcome.reliability[::-1]
-        rate = max(float(_SLOPE @ moving), 0.0) / view.step
-        rate_error = float(abs(_THIRD_DIFFERENCE @ moving) + np.abs(_SLOPE) @ errors) / view.step
-        down, gap = float(values[0]), 0.0
+        (down, error, rate, rate_error), gap = self._of_upper(view), 0.0
         if self.clocks.outages_overlap:
             method, least = self.method, self._evaluate(view.lower, np.ones(1))
             self.method, gap = method, max(down - float(least.unreliability[0] - least.error[0]), 0.0)
             # In that gap the system is up, with a jammer that waits, and may yet go down in any way.
             rate_error += gap * (view.hazard() + (rate / down if down and self.clocks.wiring.selective else 0.0))
         late = view.late_escapes()
-        down_error = float(errors[0]) + gap / 2 + view.inherited(down)
+        down_error = error + gap / 2 + view.inherited(down)
         return Moment(down - gap / 2, down_error, rate + late / 2, rate_error + late / 2 + rate * view.rate_doubt())

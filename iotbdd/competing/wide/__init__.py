@@ -1,0 +1,1 @@
+"""Proved bounds for gateways that overlap widely: a pruned sweep with two levels for each gateway."""
