@@ -78,7 +78,7 @@ class Engines:
         if name == "wide":
             from iotbdd.competing.wide.method import Wide
 
-            return Wide(self.wiring)
+            return Wide(self.wiring, has_fallback=self.method == "auto")
         if name == "simulate":
             from iotbdd.competing.sampling.method import Simulation
 

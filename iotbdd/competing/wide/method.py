@@ -22,15 +22,21 @@ from iotbdd.core.importance import Importance
 from iotbdd.core.laws import probabilities
 from iotbdd.core.limits import Budget
 from iotbdd.core.progress import progress
+from iotbdd.sampling.batches import AIMED_HALF_WIDTH
 
 AIM = 1e-5  # of the result; the inequalities themselves leave about a tenth of that on a large system
 
-_SECONDS = 3.0  # of work for one time with no tolerance, which is about what sampling takes
+_SECONDS = 3.0  # of work for one time unless a tolerance asks for more, which is about what sampling takes
 _FIRST_LIGHT = 1e-7  # quick on any system, and keeps enough to tell the size of most results
 _FALLS = (1e-4, 0.3)  # the range by which the threshold falls, so that no sweep costs far more than the last
 _LOSS_POWER = 0.7  # the pruned mass falls about as this power of the threshold
-_WORK_POWER = 0.25  # and the work grows about as this one
-_FREED = 300.0  # times the threshold: a node less likely to be cut off costs about as much as the rows that are pruned
+_WORK_POWER = 0.3  # and the work grows about as this one
+_SPARE = 0.2  # of the expected gap goes to nodes that are taken to stay connected, and so hold no gateway open
+_FIRST_SPARE = 1e-4  # their chance of being cut off while the size of the result is not known
+_FIRST_SECONDS = 1.0  # of work; if the first sweep needs more, a useful one is out of reach
+_HOPELESS = 0.02  # of the result: an expected gap ten times as wide as the usual estimate
+_OVERTIME = 1.5  # a sweep may overrun the work that is left, since to abandon it wastes all of it
+_SMALL_SHARE = 0.3  # of the gap, which is not worth a second sweep
 _LAW_ERROR = 1e-11  # of the integrals of a sensor that its own failure silences
 _VOTE_ERROR = 1e-13  # for each input of the top vote, whose terms come from running sums of logarithms
 _LEAST_RANKED = 1e-10  # the importance comes from the reliability, which has too few digits for a smaller result
@@ -54,13 +60,15 @@ class Run(NamedTuple):
 
 
 class Wide:
-    def __init__(self, wiring: Wiring) -> None:
+    """With `has_fallback`, it gives up early on a system that others would do better."""
+
+    def __init__(self, wiring: Wiring, *, has_fallback: bool) -> None:
         if wiring.selective:
             raise LimitError(f"wide cannot take the victims of {quoted(next(iter(wiring.selective)))}.")
         for loop in wiring.loops:
             if len(loop) > 1:
                 raise LimitError(f"wide cannot take a loop of relays, such as that through {quoted(loop[0])}.")
-        self.wiring = wiring
+        self.wiring, self.has_fallback = wiring, has_fallback
 
     def cost(self, system: System, times: Floats, request: Request) -> float:
         if request.importance:
@@ -77,7 +85,7 @@ class Wide:
                 with timed(request.counters, "integrals"):
                     chances = Chances(nodes, time, request.budget)
                 with timed(request.counters, "sweeps"):
-                    run = _refined(chances, request.tolerance or AIM, work, request.budget)
+                    run = _refined(chances, request, work, self.has_fallback)
                     rows.append(bounds_from(chances, run, request.budget))
                 advance(1)
         escaped, local, reliability, error = np.array(rows).T
@@ -86,47 +94,51 @@ class Wide:
             return outcome
         if nodes.alike is None:  # then each sensor needs a step of its own
             chances = Chances(Nodes(self.wiring, system, for_importance=True), chances.time, request.budget)
-            run = _refined(chances, request.tolerance or AIM, work, request.budget)
+            run = _refined(chances, request, work, self.has_fallback)
         importance = _importance(system, chances, run, rows[-1], request.budget)
         return replace(outcome, importance=importance, notes=(_IMPORTANCE_NOTE,))
 
 
 def _work_for(request: Request) -> float:
-    seconds = request.patience if request.tolerance else min(_SECONDS, request.patience)
+    is_demanding = request.tolerance is not None and request.tolerance < AIMED_HALF_WIDTH
+    seconds = request.patience if is_demanding else min(_SECONDS, request.patience)
     return request.budget.part(0.5).work(seconds, SECOND)
 
 
-def run_at(chances: Chances, light: float, most_work: float, budget: Budget) -> Run | None:
-    """None if it takes more than `most_work`."""
-    nodes = chances.nodes
-    freed = [number for number in chances.plain if chances.cut[number] <= _FREED * light]
-    wanted = [number for number, node in enumerate(nodes.list) if node.votes or chances.connected[number]]
-    steps = steps_for(nodes, wanted, frozenset(freed))
+def run_at(chances: Chances, light: float, spare: float, most_work: float, budget: Budget) -> Run | None:
+    """None if it takes more than `most_work`. Nodes are freed while their chances of being cut off fit in `spare`."""
+    safest = np.array(sorted(chances.plain, key=chances.cut.__getitem__), dtype=np.intp)
+    freed = safest[np.cumsum(chances.cut[safest]) <= spare]
+    wanted = [number for number, node in enumerate(chances.nodes.list) if node.votes or chances.connected[number]]
+    steps = steps_for(chances.nodes, wanted, frozenset(freed.tolist()))
     sums = Passes(chances, steps, chances.most, light, budget).forward(most_work)
     added = float(chances.cut[freed] @ -np.expm1(-chances.connected[freed]))
     return sums and Run(light, steps, sums, float(chances.cut[freed].sum()), added)
 
 
-def _refined(chances: Chances, aim: float, work: float, budget: Budget) -> Run:
-    best, light = None, _FIRST_LIGHT
+def _refined(chances: Chances, request: Request, work: float, has_fallback: bool) -> Run:
+    best, light, spare = None, _FIRST_LIGHT, _FIRST_SPARE
+    first_work = min(work, _FIRST_SECONDS * SECOND) if has_fallback else _OVERTIME * work
     while True:
         try:
-            run = run_at(chances, light, work / 2, budget)  # the lower bound takes as much again
+            run = run_at(chances, light, spare, _OVERTIME * work if best else first_work, request.budget)
         except LimitError:
             if best is None:
                 raise
             break
         if run is None:
             break
-        best, work = run, work - run.sums.work
-        allowed = aim * run.sums.failed
-        if run.unknown <= allowed:
+        best, work = min(best or run, run, key=lambda each: each.unknown), work - run.sums.work
+        allowed = (request.tolerance or AIM) * run.sums.failed
+        if run.unknown <= allowed or work <= 0 or not light:
             break
-        wanted = (0.7 * allowed / run.unknown) ** (1 / _LOSS_POWER)
-        affordable = (2 * run.sums.work / work) ** (1 / _WORK_POWER)
-        if affordable > _FALLS[1] or not light:
+        wanted = (allowed / 2 / run.unknown) ** (1 / _LOSS_POWER)
+        affordable = (run.sums.work / work) ** (1 / _WORK_POWER)
+        is_hopeless = run.unknown * affordable**_LOSS_POWER > _HOPELESS * (run.sums.failed + run.unknown)
+        if affordable > _FALLS[1] or (has_fallback and is_hopeless):
             break
-        light *= max(float(np.clip(wanted, *_FALLS)), affordable)
+        fall = max(float(np.clip(wanted, *_FALLS)), affordable)
+        light, spare = light * fall, _SPARE * max(allowed, run.unknown * fall**_LOSS_POWER)
     if best is None:
         raise LimitError("wide cannot fit this system: too many states of its gateways and votes are likely.")
     return best
@@ -135,11 +147,13 @@ def _refined(chances: Chances, aim: float, work: float, budget: Budget) -> Run:
 def bounds_from(chances: Chances, run: Run, budget: Budget) -> tuple[float, float, float, float]:
     """The escaped part, the local part and the reliability, midway between the bounds; and half the gap."""
     high = low = run.sums
-    if (chances.least < chances.most).any():
-        low = Passes(chances, run.steps, chances.least, run.light, budget).forward(math.inf) or low
+    # The two bounds differ only in escapes from nodes that are cut off, and so by no more than this.
+    between = float(chances.cut @ np.maximum(chances.most - chances.least, 0.0))
+    if between > _SMALL_SHARE * run.unknown:
+        low, between = Passes(chances, run.steps, chances.least, run.light, budget).forward(math.inf) or low, 0.0
     inputs = len(chances.nodes.votes[-1].inputs)
     slack = _LAW_ERROR + _VOTE_ERROR * inputs + rounding(len(run.steps))
-    lower = max(low.failed * (1 - slack) - run.added, 0.0)
+    lower = max(low.failed * (1 - slack) - run.added - between, 0.0)
     upper = min((high.failed + high.pruned + run.missed) * (1 + slack), 1.0)
     middle, failed = (lower + upper) / 2, low.failed + high.failed
     escaped = middle * (low.escaped + high.escaped) / failed if failed else 0.0

@@ -14,6 +14,7 @@ from iotbdd.core.walks import components
 
 KEY_BITS = 62
 
+_WIDEST_BEAM = 16  # a wider search takes longer than it saves
 _LARGEST_CLIQUE = 12  # the parts above a node with more are joined in a chain, to keep the graph sparse
 
 
@@ -123,6 +124,8 @@ def _arrangement(cliques: Iterable[tuple[int, ...]]) -> dict[int, int]:
 
     whole: list[int] = []
     for part in components(graph, graph.__getitem__):
-        found = narrow_orders(part, graph.__getitem__, lambda beam: False) if len(part) > FEW_NODES else ()
-        whole += min([part, *found], key=cost)
+        best = part
+        if len(part) > FEW_NODES:
+            best = min([part, *narrow_orders(part, graph.__getitem__, lambda beam: beam <= _WIDEST_BEAM)], key=cost)
+        whole += best
     return {tie: place for place, tie in enumerate(whole)}

@@ -62,7 +62,7 @@ def test_bounds_enclose_bddr_at_any_pruning(make, seed):
     system = with_harmless_contained(lowered(make(seed)))
     chances = Chances(Nodes(Wiring(system), system, for_importance=False), TIME, Budget())
     for light in (0.0, 1e-5, 3e-4, 1e-2, 0.3):
-        run = method.run_at(chances, light, math.inf, Budget())
+        run = method.run_at(chances, light, 300 * light, math.inf, Budget())
         escaped, local, _, error = method.bounds_from(chances, run, Budget())
         assert sum(run.sums[:4]) == pytest.approx(1, abs=1e-11)
         assert abs(escaped + local - exact.unreliability[0]) <= error + exact.error[0] + 1e-15
