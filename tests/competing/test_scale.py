@@ -117,7 +117,7 @@ def test_a_method_that_cannot_fit_names_one_that_can():
     with pytest.raises(LimitError, match="method='simulate'"):
         iotbdd.analyze(city(), method="sweep")
     devices = {"G": Device(), "S": Device("G", None, Exponential(1e-3), Spread(["G"]))}
-    with pytest.raises(LimitError, match=r"gateway 'G' among the victims of 'S'.*--method bddr"):
+    with pytest.raises(LimitError, match=r"gateway 'G' among the victims of 'S'.*method='bddr'"):
         iotbdd.analyze(System(devices, "S"), method="sweep")
     with pytest.raises(LimitError, match=r"20 gateways.*memory limit"):
         iotbdd.analyze(families.ring(20), method="bddr", limits=Limits(memory="50M"))

@@ -107,7 +107,9 @@ def _work_for(request: Request) -> float:
 
 def run_at(chances: Chances, light: float, spare: float, most_work: float, budget: Budget) -> Run | None:
     """None if it takes more than `most_work`. Nodes are freed while their chances of being cut off fit in `spare`."""
-    safest = np.array(sorted(chances.plain, key=chances.cut.__getitem__), dtype=np.intp)
+    # To free a relay would also expose the jams behind it, which `added` leaves out.
+    relays = {above for node in chances.nodes.list for above in node.above}
+    safest = np.array(sorted((n for n in chances.plain if n not in relays), key=chances.cut.__getitem__), dtype=np.intp)
     freed = safest[np.cumsum(chances.cut[safest]) <= spare]
     wanted = [number for number, node in enumerate(chances.nodes.list) if node.votes or chances.connected[number]]
     steps = steps_for(chances.nodes, wanted, frozenset(freed.tolist()))

@@ -18,6 +18,7 @@ FREE, DOWN, STRUCK, CUT = range(4)
 
 # The work, in nanoseconds, of a step, of an edge in a step, of merging an edge, and of a value.
 _STEP, _EDGE, _MERGE, _VALUE = 4e4, 12.0, 120.0, 2.5
+_ROW_BYTES, _EDGE_BYTES = 40, 80  # beside the values; an edge is counted with its flags and its share of a row
 
 
 class Sums(NamedTuple):
@@ -76,7 +77,7 @@ class Passes:
 
     def forward(self, most_work: float, *, keep: bool = False) -> Sums | None:
         """None if it would take more than `most_work`. With `keep`, the pass back can follow."""
-        layer, totals = Layer.first(), np.zeros(3)
+        layer, totals, held = Layer.first(), np.zeros(3), 0
         for index, stage in enumerate(self.stages):
             if keep and index % self.stride == 0:
                 self.checkpoints.append(layer)
@@ -84,7 +85,11 @@ class Passes:
             layer = move.after
             totals += move.escaped, move.pruned, move.work
             if keep:
-                self.budget.check_memory(3 * self.stride * layer.values.nbytes, "the importance")
+                held += layer.values.nbytes + _EDGE_BYTES * len(move.targets)
+                if (index + 1) % self.stride == 0 or index + 1 == len(self.stages):
+                    saved = sum(each.values.nbytes + _ROW_BYTES * len(each.keys) for each in self.checkpoints)
+                    self.budget.check_memory(saved + held, "the importance")
+                    held = 0
             if totals[2] > most_work:
                 return None
         counts, places = layer.entries()
@@ -135,7 +140,8 @@ class Passes:
         flows = np.zeros((len(self.nodes.list), 4))
         later: list[Floats] = []
         while self.checkpoints:
-            layers, moves = [self.checkpoints.pop()], []
+            layers = [self.checkpoints.pop()]
+            moves: list[_Move] = []
             stages = self.stages[len(self.checkpoints) * self.stride :][: self.stride]
             for stage in stages:
                 moves.append(self._move(layers[-1], stage))

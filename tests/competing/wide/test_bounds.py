@@ -5,7 +5,7 @@ import random
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import iotbdd
@@ -57,6 +57,7 @@ def flat(seed, kinds="eewlp"):
 @pytest.mark.parametrize("make", [tangled, flat])
 @settings(max_examples=120)
 @given(seed=seeds)
+@example(seed=246550)  # a jammer behind a link whose gateway seldom fails
 def test_bounds_enclose_bddr_at_any_pruning(make, seed):
     exact = iotbdd.analyze(make(seed), TIME, method="bddr")
     system = with_harmless_contained(lowered(make(seed)))
