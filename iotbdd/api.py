@@ -154,8 +154,8 @@ def analyze(model: Any, times: Times | None = None, **options: Any) -> Any:
     **options
         Any of the following.
     method : str
-        For a system: "auto", "bddr", "ftr", "sweep", "bdd" or "simulate". For a network: "auto", "bdd", "trajectory"
-        or "simulate". "auto" picks the cheapest exact one, and samples only if none fits.
+        For a system: "auto", "bddr", "ftr", "sweep", "bdd", "wide" or "simulate". For a network: "auto", "bdd",
+        "trajectory" or "simulate". "auto" picks the cheapest exact one, then proved bounds, and samples last.
     importance : bool
         Rank the events, at the last time. Not for a Markov model.
     mttf : bool

@@ -21,7 +21,9 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     tops.add_argument("--top", metavar="GATE", help="the gate of a fault tree to analyse")
     tops.add_argument("--all-tops", action="store_true", help="analyse every gate that no other uses")
     systems = parser.add_argument_group("systems")
-    systems.add_argument("--method", default="auto", choices=("auto", "bdd", "bddr", "ftr", "sweep", "simulate"))
+    systems.add_argument(
+        "--method", default="auto", choices=("auto", "bdd", "bddr", "ftr", "sweep", "wide", "simulate")
+    )
     systems.add_argument("--states", action="store_true", help="list the states of the gateways, at the last time")
     systems.add_argument("--devices", action="store_true", help="every device's own unreliability, at the last time")
     systems.add_argument("--tolerance", metavar="R", help="the relative error to aim at (1e-9; 0.002 if sampled)")

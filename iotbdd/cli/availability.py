@@ -26,7 +26,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     systems.add_argument("--importance", action="store_true", help="rank every event by the downtime that it causes")
     systems.add_argument("--target", metavar="SHARE", help="also the chance that a year misses this, such as 99.9%%")
     systems.add_argument(
-        "--method", choices=("auto", "bdd", "bddr", "ftr", "sweep", "simulate"), help="(default: auto)"
+        "--method", choices=("auto", "bdd", "bddr", "ftr", "sweep", "wide", "simulate"), help="(default: auto)"
     )
     systems.add_argument("--tolerance", metavar="R", help="the relative error to aim at (1e-9; 0.005 if sampled)")
     networks = parser.add_argument_group("networks")

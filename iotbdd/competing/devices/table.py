@@ -16,6 +16,7 @@ from iotbdd.competing.parts import PROPAGATED, Device
 from iotbdd.competing.system import System, Vote
 from iotbdd.competing.wiring import Wiring
 from iotbdd.core.arrays import Floats
+from iotbdd.core.choice import Attempt
 from iotbdd.core.laws import NEVER
 from iotbdd.core.limits import Budget
 from iotbdd.core.results import worst_first
@@ -23,6 +24,7 @@ from iotbdd.core.walks import users_of
 
 _ROUNDING = 1e-13
 _IMPORTANCE_SLACK = 100  # times the error of the whole, which an engine allows its importance
+_PATIENCE = 5.0  # seconds for exact values, where proved bounds come at once
 _MASK = "\0"  # no model's name can hold it
 
 
@@ -147,8 +149,11 @@ def unrepaired_devices(table: DeviceTable, system: System, time: float, request:
     is_silenced = any(not system.devices[name].spread.after_local_failure for name in wiring.propagating)
     if is_silenced or any(not isinstance(victim, str) or victim in wiring.gateways for victim in wiring.attackers_of):
         return probed(system, time, request)
-    out, error = probed(system, time, request)
     low, high = table.bounds()
+    out, error = (low + high) / 2, (high - low) / 2
+    with Attempt(request.budget, has_fallback=True):
+        asked = request if request.tolerance else replace(request, patience=_PATIENCE, may_sample=False)
+        out, error = probed(system, time, asked)
     low, high = np.maximum(low, out - error), np.minimum(high, out + error)
     is_met = low <= high  # a sampled interval can miss
     return np.where(is_met, (low + high) / 2, out), np.where(is_met, (high - low) / 2, error)

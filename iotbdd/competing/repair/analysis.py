@@ -156,7 +156,7 @@ def _looking_back(clocks: Clocks, times: Floats, method: str, request: Request) 
     engine, later = LookingBack(clocks, method, replace(request, patience=patience)), times[times > 0]
     instant = _INSTANT * min([*clocks.repair_means, 1.0])
     moments = [engine.at(time, time) if time else engine.at_start(instant) for time in times.tolist()]
-    name, is_bounded = engine.method, clocks.outages_overlap or getattr(engine, "is_bounded", False)
+    name, is_bounded = engine.method, clocks.outages_overlap or engine.is_bounded
     if is_long_run or not len(later):
         return _Figures(name, moments, moments, is_bounded=is_bounded)
     most = int(np.clip(_DEVICE_MOMENTS / len(clocks.system.devices), *_MOMENTS))
