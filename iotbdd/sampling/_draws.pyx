@@ -1,6 +1,8 @@
 """Random states, and the known sets of failures that they hold."""
 
+from libc.math cimport floor, log, log1p
 from libc.stdint cimport int32_t, uint8_t, uint64_t
+from libc.string cimport memchr
 
 from iotbdd.sampling._random cimport next_uniform, uniform_at
 
@@ -33,6 +35,44 @@ def failures(const uint64_t[::1] rows, const double[:, ::1] chances):
             for column in range(events):
                 flags[column] = next_uniform(&state) < own[column]
     return np.asarray(result).view(bool)
+
+
+def rare_failures(const uint64_t[::1] rows, const double[::1] chances, double most):
+    """The same for chances of at most `most`, below 1, by leaping from one event that may happen to the next."""
+    cdef uint8_t[:, ::1] result = np.zeros((rows.shape[0], chances.shape[0]), dtype=np.uint8)
+    cdef double column, per_event = log1p(-most)
+    cdef Py_ssize_t row
+    cdef uint64_t state
+    if not 0 < most < 1:
+        raise ValueError("the largest chance must lie between 0 and 1")
+    with nogil:
+        for row in range(rows.shape[0]):
+            state, column = rows[row], -1
+            while True:
+                column += 1 + floor(log(next_uniform(&state)) / per_event)
+                if not column < chances.shape[0]:
+                    break
+                result[row, <Py_ssize_t>column] = next_uniform(&state) * most < chances[<Py_ssize_t>column]
+    return np.asarray(result).view(bool)
+
+
+def summed(const uint8_t[:, ::1] failed, const double[:, ::1] gains):
+    """The product of the two matrices, for states in which few events have happened."""
+    cdef double[:, ::1] totals = np.zeros((failed.shape[0], gains.shape[1]))
+    cdef Py_ssize_t row, part, events = failed.shape[1]
+    cdef const uint8_t* flags
+    cdef const uint8_t* found
+    if gains.shape[0] != events:
+        raise ValueError("each event needs its gains")
+    with nogil:
+        for row in range(failed.shape[0] if events else 0):
+            flags = &failed[row, 0]
+            found = <const uint8_t*>memchr(flags, 1, events)
+            while found:
+                for part in range(gains.shape[1]):
+                    totals[row, part] += gains[found - flags, part]
+                found = <const uint8_t*>memchr(found + 1, 1, events - (found + 1 - flags))
+    return np.asarray(totals)
 
 
 def covering(const uint8_t[:, ::1] failed, const int32_t[::1] led_starts, const int32_t[::1] starts,

@@ -23,6 +23,7 @@ States = NDArray[Any]  # one row for each state
 Members = tuple[int, ...]
 Places = tuple[NDArray[np.intp], NDArray[np.int32]]  # rows and columns
 
+_SPARSE = 0.05  # a share of the events below which it pays to visit only those that happen
 _LARGEST_LOG = 600.0  # of a ratio, so that a sum of many cannot overflow
 
 
@@ -49,7 +50,10 @@ class PlainSpace:
     working: Floats
 
     def draw(self, keys: Keys, chances: Floats, forced: Places | None = None) -> Flags:
-        states = _draws.failures(keys, np.ascontiguousarray(np.atleast_2d(chances)))
+        if chances.ndim == 1 and 0 < (most := float(chances.max(initial=0.0))) < _SPARSE:
+            states = _draws.rare_failures(keys, np.ascontiguousarray(chances), most)
+        else:
+            states = _draws.failures(keys, np.ascontiguousarray(np.atleast_2d(chances)))
         if forced is not None:
             states[forced] = True
         return states
@@ -116,7 +120,7 @@ class Mixture:
             if_failed = np.where(is_raised, np.log(self.products) - np.log(space.failed), 0.0)
             if_working = np.where(is_raised, np.log1p(-self.products) - np.log(space.working), 0.0)
         # A product's log(proposed / true) is its base, plus the gain of each event that happened.
-        self._bases, self._gains = if_working.sum(axis=1), (if_failed - if_working).T
+        self._bases, self._gains = if_working.sum(axis=1), np.ascontiguousarray((if_failed - if_working).T)
         if shares is None:
             shares = np.append(np.full(len(products), 1 / len(products)), np.ones(len(components)))
         self.shares = shares / shares.sum()
@@ -155,7 +159,11 @@ class Mixture:
 
     def log_densities(self, states: States) -> Floats:
         """log(share × proposed / true) for each state and each part of the mixture."""
-        products = self.space.failed_in(states) @ self._gains + self._bases
+        failed = np.ascontiguousarray(self.space.failed_in(states))
+        is_sparse = np.count_nonzero(failed) < _SPARSE * failed.size
+        products = (
+            _draws.summed(failed.view(np.uint8), self._gains) if is_sparse else failed @ self._gains
+        ) + self._bases
         others = [component.log_ratio(states) for component in self.components]
         return np.column_stack([products, *others]) + np.log(self.shares)
 
