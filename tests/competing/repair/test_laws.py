@@ -100,6 +100,14 @@ def test_a_seed_gives_one_result_on_any_executor():
     assert first.to_dict() == second.to_dict() and "crew" in first.notes[0]
 
 
+def test_histories_run_on_a_dask_cluster():
+    distributed, system = pytest.importorskip("distributed"), alone(WEAR, {"fixed": 5})
+    asked = {"method": "simulate", "tolerance": 0.05}
+    with distributed.Client(n_workers=1, threads_per_worker=2, dashboard_address=None, silence_logs=50) as client:
+        shared = iotbdd.availability(system, executor=client.get_executor(pure=False), **asked)
+    assert shared.to_dict() == iotbdd.availability(system, **asked).to_dict()
+
+
 def test_importance_and_a_study_of_repair_times():
     series = System({"A": Device(failure={"mttf": 90}), "B": Device("A", {"mttf": 400}, repair={"mttr": 100})}, "B")
     importance = iotbdd.availability(series, mttr=10, importance=True).importance
