@@ -87,7 +87,7 @@ def parse_document(text: str, source: str = "<text>", spell: Callable[[str], str
         # JSON is YAML, whose parser takes more and says where a fault lies.
         text = _FENCE.sub("", text) if "```" in text else text
         text = _HARD_SPACE.sub(lambda found: found[0].replace("\u00a0", " "), text) if "\u00a0" in text else text
-        text, data = _without_tabs(text, spell) if _TABBED.search(text) else (text, _Builder(spell).build(text))
+        text, data = _without_tabs(text, spell) if _TABBED.search(text) else (text, _Nesting(spell).build(text))
         return Document(text, source, Field(data))
 
 
@@ -106,7 +106,7 @@ def _without_tabs(text: str, spell: Callable[[str], str] | None) -> tuple[str, A
     for width in (4, 2, 8) if is_mixed else (4,):
         spaced = _TABBED.sub(lambda indent, width=width: indent[0].expandtabs(width), text)  # type: ignore[misc]
         try:
-            readings.append((spaced, _Builder(spell).build(spaced)))
+            readings.append((spaced, _Nesting(spell).build(spaced)))
         except InputError as error:
             first_error = first_error or error
     if first_error and not readings:
@@ -168,7 +168,7 @@ class _Open:
         self.lines: dict[str, int] = {}
 
 
-class _Builder:
+class _Nesting:
     """Turns the parser's events into dicts, lists and text, without recursion."""
 
     def __init__(self, spell: Callable[[str], str] | None) -> None:

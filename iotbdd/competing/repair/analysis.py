@@ -37,6 +37,7 @@ from iotbdd.core.results import band
 from iotbdd.sampling.batches import check_seed, check_tolerance
 
 _EXACT = 1e-6  # the relative error up to which a result counts as exact, if it rests on no bounds
+_ROUGH_MEAN = 1e-4  # a smaller error of a mean touches no digit of the headline
 _CLOSE_BOUNDS = 0.01  # which histories would hardly better within the usual work
 _PATIENCE = 5.0  # seconds for one moment of an exact method, where histories would take about as long
 _PATIENCE_OVER_TIME = 0.5  # since an average takes dozens of moments
@@ -57,7 +58,9 @@ class _Figures(NamedTuple):
 
     @property
     def doubt(self) -> float:
-        return max(each.down_error / (each.down or 1.0) for each in self.moments)
+        """The largest relative error. That of a mean is a far more cautious estimate, so it counts for less."""
+        at_moments, of_means = ([each.down_error / (each.down or 1.0) for each in some] for some in self[1:3])
+        return max(*at_moments, *(error if error > _ROUGH_MEAN else 0.0 for error in of_means))
 
 
 def system_availability(
@@ -141,7 +144,7 @@ def whole_system(clocks: Clocks, times: Floats, method: str, request: Request, n
             figures = _looking_back(clocks, times, method, replace(request, budget=attempt.budget))
         if figures and (method != "auto" or figures.doubt <= (request.tolerance or _CLOSE_BOUNDS)):
             return figures
-        why = "its bounds lie far apart" if figures else "the system is too large for an exact method"
+        why = "looking back left too large an error" if figures else "the system is too large for an exact method"
     sampled = _by_histories(clocks, times, request)
     if figures and (figures.doubt <= sampled.doubt or not sampled.moments[-1].down):
         return figures
@@ -161,9 +164,9 @@ def _looking_back(clocks: Clocks, times: Floats, method: str, request: Request) 
         return _Figures(name, moments, moments, is_bounded=is_bounded)
     most = int(np.clip(_DEVICE_MOMENTS / len(clocks.system.devices), *_MOMENTS))
     scale, horizon = min([*clocks.repair_means, float(later.min())]), float(later.max())
-    found = iter(
-        averages(partial(engine.at, horizon=horizon), later, scale, (request.tolerance or 10 * AIM) / 10, most)
-    )
+    corners = [corner for cycle in clocks.cycles for corner in cycle.first_life._corners]
+    aim = (request.tolerance or 10 * AIM) / 10
+    found = iter(averages(partial(engine.at, horizon=horizon), later, scale, aim, most, corners))
     means = [next(found) if time else moment for time, moment in zip(times, moments, strict=True)]
     if not clocks.repair_means:  # then the one outage is the failure, however sudden its law
         start = engine.at_start(instant).down

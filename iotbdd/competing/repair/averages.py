@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -24,8 +24,18 @@ class _Panel(NamedTuple):
     doubts: Floats  # of the first and the third
 
 
-def averages(at: Callable[[float], Moment], times: Floats, scale: float, aim: float, most_moments: int) -> list[Moment]:
-    """For each time after 0. Moments are spread evenly up to `scale`, and by their logarithm from there on."""
+def averages(
+    at: Callable[[float], Moment],
+    times: Floats,
+    scale: float,
+    aim: float,
+    most_moments: int,
+    corners: Iterable[float] = (),
+) -> list[Moment]:
+    """For each time after 0. Moments are spread evenly up to `scale`, and by their logarithm from there on.
+
+    No panel spans one of the first `corners`, where a planned replacement may end a rise.
+    """
     nodes, weights = gauss(_NODES)
     # The last two Legendre coefficients tell what the polynomial through the nodes leaves out.
     last_terms = np.polynomial.legendre.legvander(2 * nodes - 1, _NODES - 1)[:, -2:].T * weights * 2 * _NODES
@@ -45,7 +55,9 @@ def averages(at: Callable[[float], Moment], times: Floats, scale: float, aim: fl
         return float((one.doubts / (aim * totals[::2] + totals[1::2] + 1e-300)).max())
 
     ends = np.log1p(np.unique(times) / scale)
-    panels = [panel(low, high) for low, high in itertools.pairwise([0.0, *ends])]
+    inside = sorted({corner for corner in corners if corner < times.max()})[: most_moments // _NODES]
+    edges = np.union1d(ends, np.log1p(np.array(inside) / scale)).tolist()
+    panels = [panel(low, high) for low, high in itertools.pairwise([0.0, *edges])]
     for _ in range(most_moments // (2 * _NODES)):
         worst = max(range(len(panels)), key=lambda place: excess(panels[place]))
         if excess(panels[worst]) <= 1:

@@ -90,10 +90,7 @@ class SystemAvailability(Result):
         name = self.name or ("the system" if when else "The system")
         text = f"{when}{name} is down {about}{span_in_words(hours)} a year ({_available(share)} available)"
         if outages > 0 and hours > 0:
-            often = f"{outages:,.0f} outages" if outages >= 10 else f"{outages:.2g} outages"
-            often = often if outages >= 1.05 else f"one outage in {float(f'{1 / outages:.2g}'):,.9g} years"
-            each = " each" if outages >= 1.05 else ""
-            text += f", in {often.replace('in 1 years', 'a year')} of {span_in_words(hours / outages, 2)}{each}"
+            text += f", in {_outages(outages, span_in_words(hours / outages, 2))}"
         sentences = [f"{text}.", self._how(HOURS_IN[self.time_unit] * self.downtime_error[-1])]
         if self.target is not None:
             aim, missed, error = self.target
@@ -131,6 +128,13 @@ class SystemAvailability(Result):
     def _curves(self) -> list[Curve]:
         spread = None if self.exact else band(self.unavailability, self.error)
         return [] if self._is_long_run else [Curve("unavailability", self.times, self.unavailability, spread)]
+
+
+def _outages(a_year: float, length: str) -> str:
+    if a_year >= 1.05:
+        return f"{float(f'{a_year:.2g}'):,.9g} outages of {length} each"
+    years = float(f"{1 / a_year:.2g}")
+    return f"one outage of {length} " + ("a year" if years <= 1 else f"every {years:,.9g} years")
 
 
 def _available(share_down: float) -> str:

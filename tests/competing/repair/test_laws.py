@@ -81,6 +81,13 @@ def test_a_race_under_awkward_laws_agrees_with_histories(time):
         assert abs(getattr(exact, key) - getattr(sampled, key)) <= 2 * getattr(sampled, error) + getattr(exact, error)
 
 
+def test_the_mean_follows_the_teeth_of_planned_replacement():
+    system = alone(WEAR, {"mttr": 5}, replace_every=300)
+    exact, sampled = (iotbdd.availability(system, 2000, method=how, tolerance=0.01) for how in ("bddr", "simulate"))
+    assert exact.downtime_error[0] < 0.02 * exact.downtime[0]
+    assert abs(exact.downtime[0] - sampled.downtime[0]) <= 2 * sampled.downtime_error[0] + exact.downtime_error[0]
+
+
 def test_a_part_that_fails_at_a_fixed_time_is_sampled():
     result = iotbdd.availability(alone({"fixed": 90}, {"fixed": 10}), 995, tolerance=0.1)
     assert [result.unavailability[0], result.downtime[0]] == pytest.approx([1, 8760 * 95 / 995])
