@@ -153,9 +153,18 @@ def whole_system(clocks: Clocks, times: Floats, method: str, request: Request, n
     return sampled
 
 
+def _patience(request: Request, usual: float) -> float:
+    """Whoever asks for a tolerance is ready to wait for it."""
+    return effort.PATIENCE if request.tolerance else usual
+
+
+def _aim_of_means(request: Request) -> float:
+    return (request.tolerance or 10 * AIM) / 10
+
+
 def _looking_back(clocks: Clocks, times: Floats, method: str, request: Request) -> _Figures:
     is_long_run = times[-1] == LONG_RUN
-    patience = effort.PATIENCE if request.tolerance else _PATIENCE if is_long_run else _PATIENCE_OVER_TIME
+    patience = _patience(request, _PATIENCE if is_long_run else _PATIENCE_OVER_TIME)
     engine, later = LookingBack(clocks, method, replace(request, patience=patience)), times[times > 0]
     instant = _INSTANT * min([*clocks.repair_means, 1.0])
     moments = [engine.at(time, time) if time else engine.at_start(instant) for time in times.tolist()]
@@ -165,7 +174,7 @@ def _looking_back(clocks: Clocks, times: Floats, method: str, request: Request) 
     most = int(np.clip(_DEVICE_MOMENTS / len(clocks.system.devices), *_MOMENTS))
     scale, horizon = min([*clocks.repair_means, float(later.min())]), float(later.max())
     corners = [corner for cycle in clocks.cycles for corner in cycle.first_life._corners]
-    aim = (request.tolerance or 10 * AIM) / 10
+    aim = _aim_of_means(request)
     found = iter(averages(partial(engine.at, horizon=horizon), later, scale, aim, most, corners))
     means = [next(found) if time else moment for time, moment in zip(times, moments, strict=True)]
     if not clocks.repair_means:  # then the one outage is the failure, however sudden its law
@@ -181,7 +190,7 @@ def _by_search(clocks: Clocks, times: Floats, request: Request) -> _Figures:
     moments = [at(time, time) for time in times.tolist()]
     means = moments
     if times[-1] < LONG_RUN:
-        scale, aim = min([*clocks.repair_means, float(times.min())]), (request.tolerance or 10 * AIM) / 10
+        scale, aim = min([*clocks.repair_means, float(times.min())]), _aim_of_means(request)
         means = averages(partial(at, horizon=float(times.max())), times, scale, aim, _MOMENTS[0])
     figures = _Figures("search", moments, means)
     return figures._replace(is_bounded=bool(clocks.jammers) or figures.doubt > _EXACT)
@@ -221,7 +230,7 @@ def _devices(
         return table.devices(shown, *unrepaired_devices(table, system, view.time, request), year)
     low, high = table.bounds()
     if clocks.jammers and figures.method not in ("simulate", "search"):
-        asked = replace(request, may_sample=False, patience=effort.PATIENCE if request.tolerance else _PROBE_PATIENCE)
+        asked = replace(request, may_sample=False, patience=_patience(request, _PROBE_PATIENCE))
         with Attempt(request.budget, has_fallback=True, share=0.5) as attempt:
             out, error = probed(view.upper, 1.0, replace(asked, budget=attempt.budget))
             high = np.minimum(high, out + error)
@@ -245,7 +254,7 @@ def _importance(view: View, request: Request, notes: list[str]) -> Importance | 
             notes.append(f"The importance is approximate: it leaves aside that {why}.")
         elif clocks.outages_overlap:
             notes.append("The importance is that of the upper bound.")
-    asked = replace(request, importance=True, patience=effort.PATIENCE if request.tolerance else _PATIENCE)
+    asked = replace(request, importance=True, patience=_patience(request, _PATIENCE))
     method, outcome = Engines(system, "auto").evaluate(system, np.array([time]), asked)
     if method == "simulate":
         notes.append("The importance is sampled, and its errors are 95 % half-widths.")
