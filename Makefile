@@ -11,7 +11,7 @@ setup: .venv/.installed
 
 .venv/.locked: requirements.lock
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --no-compile --requirement requirements.lock
+	$(BIN)/pip install --quiet --no-compile --no-deps --requirement requirements.lock
 	touch $@
 
 .venv/.installed: .venv/.locked pyproject.toml build_kernels.py $(KERNELS)
