@@ -58,14 +58,31 @@ DEVICE = Record(
         "role": told(NAME, "What kind of device it is. It changes no result."),
         "position": told(either(ON_EARTH, _IN_METRES), "Degrees as {lat, lon}, or metres as [x, y]."),
         "info": told({"type": "object"}, "Keys and values of your own."),
+        "heard": told(by_name(PROBABILITY), "How well each gateway or neighbour hears it. It changes no result."),
     },
     name="device",
 )
 COMMON_CAUSE = Record({"members": one_or_more(NAME), "failure": LAW, "repair": LAW}, required=("members", "failure"))
+PROTOCOLS = ("zigbee", "zwave", "lorawan")
+_INTERVAL = {"type": "array", "items": either(POSITIVE, NOTHING), "minItems": 2, "maxItems": 2}
+EVIDENCE = Record(
+    {
+        "law": told(_MODES, "The entry holds for a device only while that has this very law."),
+        "assumed": told(FLAG, "Whether the law is a placeholder."),
+        "failures": told({"type": "integer", "minimum": 0}, "How many failures it was measured from."),
+        "intervals": told(by_name(_INTERVAL), "The 95 % interval of each parameter, as [low, high]."),
+        "correlation": told({"type": "number", "minimum": -1, "maximum": 1}, "Of two parameters' logarithms."),
+        "devices": told(one_or_more(NAME), "The devices that it holds for, if not all of its role."),
+    },
+    required=("law",),
+)
 SYSTEM = Record(
     {
         **HEAD,
         "assumptions": told(one_or_more(TEXT), "Sentences that every result repeats."),
+        "protocol": told({"enum": list(PROTOCOLS)}, "The kind of radio. It changes no result."),
+        "range": told(POSITIVE, "How far a gateway reaches, in metres or as 2km. It changes no result."),
+        "evidence": told(by_name(EVIDENCE), "Where the law of a role or a device came from."),
         "laws": told(by_name(_MODES), "A home for the YAML anchors of laws that devices share."),
         "devices": by_name(either(DEVICE, NOTHING), least=1),
         "common_causes": told(by_name(COMMON_CAUSE), "Events that each take several devices down together."),

@@ -11,7 +11,7 @@ from iotbdd.core import quantities
 from iotbdd.core.fields import Field
 from iotbdd.core.laws import Law, LawLike, as_law
 
-DESCRIPTION = ("role", "position", "info")  # the keys of a device that change no result
+DESCRIPTION = ("role", "position", "info", "heard")  # the keys of a device that change no result
 PROPAGATED = ".propagated"
 REPAIR = ".repair"
 
@@ -134,6 +134,9 @@ class Device:
     role, position, info
         What kind of device it is; ``{"lat": ..., "lon": ...}`` or ``(x, y)`` in metres; and a mapping of your own.
         None of them changes a result.
+    heard
+        By the name of a gateway or a neighbour, the share of its uplinks that this heard, or the link's quality from 0
+        to 1. It may name some that are not in `via`, or not in the system. It changes no result.
     """
 
     via: tuple[str, ...]
@@ -149,6 +152,7 @@ class Device:
     role: str
     position: Position | None = field(hash=False)
     info: Mapping[str, Any] | None = field(hash=False)
+    heard: Mapping[str, float] = field(hash=False)
 
     def __init__(
         self,
@@ -166,6 +170,7 @@ class Device:
         role: str = "",
         position: Position | None = None,
         info: Mapping[str, Any] | None = None,
+        heard: Mapping[str, float | str] | None = None,
     ) -> None:
         ways = as_tuple([via] if isinstance(via, dict) else via)
         own_links: tuple[Via, ...] = ()
@@ -191,6 +196,8 @@ class Device:
             "info",
             {key: item.value for key, item in Field(info, Field(None), "info").entries()} if info else None,
         )
+        shares = Field(heard, Field(None), "heard").entries() if heard else ()
+        put(self, "heard", {name: share.probability() for name, share in shares})
 
     def _with(self, **changes: Any) -> Device:
         """As `dataclasses.replace`, but unchecked and quicker."""

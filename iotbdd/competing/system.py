@@ -9,7 +9,8 @@ from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, TypedDict, Unpack
 
 from iotbdd.competing.checks import check_age, check_common_causes, check_devices, check_repair, reached, unknown_device
-from iotbdd.competing.keys import VOTE
+from iotbdd.competing.evidence import Evidence, covered, read_evidence
+from iotbdd.competing.keys import PROTOCOLS, VOTE
 from iotbdd.competing.parts import (
     DESCRIPTION,
     PROPAGATED,
@@ -47,6 +48,9 @@ class _Settings(TypedDict, total=False):
     time_unit: str
     assumptions: Iterable[str]
     crews: int | None
+    protocol: str
+    range: float | str | None
+    evidence: Mapping[str, Any] | None
 
 
 class _Arguments(_Settings, total=False):
@@ -75,6 +79,11 @@ class System(Displayed):
         Sentences that every result repeats, such as where the rates came from.
     crews
         How many repairs can be under way at once, first come, first served. By default each starts at once.
+    protocol, range
+        The kind of radio, "zigbee", "zwave" or "lorawan"; and how far a gateway reaches, in metres or as ``"2km"``.
+        Neither changes a result.
+    evidence
+        Where laws came from, by role or device, as in a file. ``uncertainty=True`` draws on its intervals.
 
     Examples
     --------
@@ -90,6 +99,9 @@ class System(Displayed):
     time_unit: str
     assumptions: tuple[str, ...]
     crews: int | None
+    protocol: str
+    range: float | None
+    evidence: Mapping[str, Evidence]
     _votes: tuple[Vote, ...] = field(repr=False)  # works_if, flat: inputs come first, and the whole is last
 
     __hash__ = None  # type: ignore[assignment]
@@ -104,15 +116,23 @@ class System(Displayed):
         time_unit: str = "h",
         assumptions: Iterable[str] = (),
         crews: int | None = None,
+        protocol: str = "",
+        range: float | str | None = None,
+        evidence: Mapping[str, Any] | None = None,
     ) -> None:
+        unit, reach = quantities.parse_time_unit(time_unit), Field(range, Field(None), "range")
+        entries = Field(evidence, Field(None), "evidence").entries()
         self.__setstate__(
             {
                 "devices": devices,
                 "common_causes": common_causes or {},
                 "name": name,
-                "time_unit": quantities.parse_time_unit(time_unit),
+                "time_unit": unit,
                 "assumptions": as_tuple(assumptions),
                 "crews": None if crews is None else Field(crews, Field(None), "crews").whole_number(1),
+                "protocol": Field(protocol, Field(None), "protocol").choice(PROTOCOLS) if protocol else "",
+                "range": None if range is None else reach.checked(quantities.parse_range, range),
+                "evidence": {key: read_evidence(entry, unit) for key, entry in entries},
             }
         )
         self.__setstate__(without_patterns(self.devices, self.common_causes))
@@ -181,6 +201,12 @@ class System(Displayed):
                 laws[name + PROPAGATED] = device._clearing
             laws |= {link_event(name, link.device): link.repair for link in device.links if link.repair is not None}
         return laws | {name: cause.repair for name, cause in self.common_causes.items() if cause.repair is not None}
+
+    def _assumed_events(self) -> list[str]:
+        """The events whose laws are still an import's placeholders."""
+        assumed = {key: entry for key, entry in self.evidence.items() if entry.assumed}
+        names = {name for laws in covered(assumed, self.devices).values() for name in laws}
+        return [event for event in self.events if event in names] if names else []
 
     def _with(self, **changes: Any) -> System:
         """As `replace`, but unchecked."""

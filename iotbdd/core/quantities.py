@@ -135,6 +135,11 @@ def parse_rate(value: object, time_unit: str = "h") -> float:
     return non_negative(value, "rate")
 
 
+def parse_range(value: float | str) -> float:
+    """How far a gateway reaches, in metres."""
+    return positive(parse_distance(value, "range"), "the range")
+
+
 def parse_distance(value: object, what: str) -> float:
     """Metres, from a number of them or from text such as ``2km``."""
     if isinstance(value, str) and (match := _WITH_UNIT.fullmatch(value.strip())):

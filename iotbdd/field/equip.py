@@ -2,30 +2,40 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
-from iotbdd.competing.parts import REPAIR, Device
+from iotbdd.competing.evidence import Evidence, covered
+from iotbdd.competing.parts import DESCRIPTION, REPAIR, Device
 from iotbdd.core.errors import quoted
 from iotbdd.field.rates import SUFFIXES, Rate, Rates
-from iotbdd.field.survey import INVENTORY, ROLES, Survey, counted, listed
+from iotbdd.field.survey import ROLES, Survey, counted, listed
 
 
-def equipped(survey: Survey, rates: Rates) -> tuple[dict[str, Device], list[str]]:
-    """The devices, and the assumptions on their laws. Values are not repeated there, where an edit would miss them."""
+def equipped(survey: Survey, rates: Rates) -> tuple[dict[str, Device], dict[str, Evidence], list[str]]:
+    """The devices, where their laws came from, and that in words, with no values that an edit would miss."""
     devices, overruled = {}, dict[str, None]()
     used: dict[str, Rate] = {}
+    evidence: dict[str, Evidence] = {}
+    holders: dict[str, list[str]] = {}
     for name, found in survey.devices.items():
         keywords: dict[str, Any] = {}
         for kind, suffix in SUFFIXES.items():
             if (own := rates.find(name, found.role, suffix)) and (suffix != REPAIR or keywords):
                 keywords[kind] = own[1].law
+                key = own[0] or name + suffix
                 if suffix != REPAIR:
-                    used[own[0] or name + suffix] = own[1]
+                    used[key] = own[1]
+                if own[1].evidence:
+                    evidence[key] = own[1].evidence
+                    holders.setdefault(key, []).append(name)
                 if (in_row := rates.listed(name, suffix)) and in_row is not own[1]:
                     overruled[name] = None
-        if survey.format == INVENTORY:
-            keywords |= {key: getattr(found, key) for key in ("depends_on", "age", "role", "position", "info")}
+        keywords |= {key: getattr(found, key) for key in ("depends_on", "age", *DESCRIPTION)}
         devices[name] = Device(found.via, **keywords)
+    for key, laws in covered(evidence, devices).items():
+        if len(laws) > len(holders[key]):  # a device was given a law that happens to be its role's
+            evidence[key] = replace(evidence[key], devices=tuple(holders[key]))
     if overruled:
         survey.notes.append(
             f"Laws that were given or measured replace the inventory's for {listed(map(quoted, overruled))}."
@@ -47,4 +57,4 @@ def equipped(survey: Survey, rates: Rates) -> tuple[dict[str, Device], list[str]
             if found.role not in ROLES and not devices[name].failure
         ),
     }
-    return devices, [f"{sentence}: {cases}." for sentence, cases in sentences.items() if cases]
+    return devices, evidence, [f"{sentence}: {cases}." for sentence, cases in sentences.items() if cases]

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from iotbdd.competing.evidence import spelt
 from iotbdd.core.laws import Law
 from iotbdd.core.results import Curve, Result, Table
 from iotbdd.field.likelihood import Durations, Estimate
@@ -28,7 +29,7 @@ class Group:
     _repair: Estimate | None
 
     def __repr__(self) -> str:
-        return f"<Group {self._entry()}>"
+        return f"<Group of {counted(self.failures, 'failure')}: {self.failure}>"
 
     @property
     def failures(self) -> int:
@@ -56,7 +57,13 @@ class Group:
             yield "repair", self._repair
 
     def _entry(self) -> dict[str, Any]:
-        return {"failures": self.failures} | {kind: found.spelling for kind, found in self._estimates()}
+        entry: dict[str, Any] = {"failures": self.failures} | {
+            kind: found.spelling for kind, found in self._estimates()
+        }
+        entry |= {"repairs": self._repair.count} if self._repair else {}
+        entry |= {"intervals": {kind: spelt(found.intervals) for kind, found in self._estimates()}}
+        shaped = {kind: found.correlation for kind, found in self._estimates() if found.has_shape}
+        return entry | ({"correlations": shaped} if shaped else {})
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -205,7 +205,7 @@ def import_system(
         survey.assumptions.append("No device ever jams.")
     needed, missing = needed_devices(survey, needs)
     count = how_many(len(needed), (DEFAULT_SHARE_WORKING if needs is None else "all") if at_least is None else at_least)
-    devices, assumptions = equipped(survey, laws)
+    devices, evidence, assumptions = equipped(survey, laws)
     if missing:
         source = INVENTORY if survey.format == INVENTORY else "export"
         assumptions.append(
@@ -222,6 +222,9 @@ def import_system(
         {"at_least": count, "of": needed},
         name=Path(os.path.abspath(path).removesuffix(".gz")).stem if name is None else name,
         assumptions=assumptions + survey.assumptions,
+        protocol=survey.protocol,
+        range=survey.range,
+        evidence=evidence,
     )
     if jamming is not False:
         system = _jammed(system, survey, jamming)
@@ -256,7 +259,7 @@ def _survey(
     if len(paths) > 1:
         message = f"an inventory is imported alone. Give a log of failures with {option('history')}."
         raise InputError(message, file=os.fspath(tables[-1]))
-    metres = None if reach is None else quantities.positive(quantities.parse_distance(reach, "range"), "the range")
+    metres = None if reach is None else quantities.parse_range(reach)
     return survey_inventory(tables[0], metres, today, encoding), 0
 
 

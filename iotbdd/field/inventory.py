@@ -27,7 +27,7 @@ _SUPPLY = "supply"  # with no column of types, the role of a device that others 
 def survey_inventory(path: FilePath, metres: float | None, today: float, encoding: str | None) -> Survey:
     """`metres` is the range of a gateway, and `today` the date up to which ages count."""
     sheet = read_sheet(path, is_header, WANTED, encoding)
-    columns, survey = Columns(sheet), Survey(INVENTORY, notes=sheet.notes)
+    columns, survey = Columns(sheet), Survey(INVENTORY, range=metres, notes=sheet.notes)
     lines = _names(sheet, columns.take(*NAME))
     warn_of_lookalikes(lines, sheet.file or "")
     vias, needs = (_lists(sheet, columns.take(key), lines) for key in ("via", "depends_on"))

@@ -50,6 +50,8 @@ class Estimate:
     spelling: dict[str, Any]
     intervals: dict[str, tuple[float, float]]
     log_likelihood: float
+    count: int  # of the durations that were seen to end
+    correlation: float = 0.0  # of the logarithms of two parameters
 
     @property
     def law(self) -> Law:
@@ -67,9 +69,9 @@ def _constant_rate(data: Durations, mean: str) -> Estimate:
     count, total = len(data.ended), data.total
     if not count:
         bound = total / -math.log(2 * _TAIL)
-        return Estimate({mean: bound}, {mean: (bound, math.inf)}, 0.0)
+        return Estimate({mean: bound}, {mean: (bound, math.inf)}, 0.0, 0)
     interval = total / float(gammaincinv(count + 1, 1 - _TAIL)), total / float(gammaincinv(count, _TAIL))
-    return Estimate({mean: total / count}, {mean: interval}, count * (math.log(count / total) - 1))
+    return Estimate({mean: total / count}, {mean: interval}, count * (math.log(count / total) - 1), count)
 
 
 # For the standardised logarithms of the durations: the log-likelihood of each, and its first two derivatives.
@@ -118,19 +120,19 @@ def _with_shape(data: Durations, kind: str) -> Estimate | None:
         return None
     covariance = np.linalg.inv(count * curvature(best.x))
 
-    def parameter(log_value: float, gradient: list[float]) -> list[float]:
-        error = _Z * math.sqrt(gradient @ covariance @ gradient)
-        return [math.exp(min(log_value + step, _WIDEST_LOG)) for step in (0, -error, error)]
-
     size, form, sign = ("scale", "shape", 1) if kind == "weibull" else ("median", "sigma", -1)
-    found = {
-        size: parameter(centre + spread * offset / slope, [spread / slope, -spread * offset / slope**2]),
-        form: parameter(sign * math.log(slope / spread), [0.0, 1 / slope]),
-    }
+    gradients = np.array([[spread / slope, -spread * offset / slope**2], [0.0, sign / slope]])
+    covariance = gradients @ covariance @ gradients.T
+    errors = np.sqrt(np.diag(covariance))
+    middles = np.array([centre + spread * offset / slope, sign * math.log(slope / spread)])
+    ends = np.exp(np.clip(middles[:, None] + np.outer(errors, [0, -_Z, _Z]), -_WIDEST_LOG, _WIDEST_LOG))
+    found = dict(zip((size, form), ends.tolist(), strict=True))
     return Estimate(
         {kind: {key: value for key, (value, _, _) in found.items()}},
         {key: (low, high) for key, (_, low, high) in found.items()},
         -count * (best.fun + math.log(spread)) - logs[:count].sum(),
+        count,
+        float(np.clip(covariance[0, 1] / errors.prod(), -1, 1)),
     )
 
 

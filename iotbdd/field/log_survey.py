@@ -8,7 +8,7 @@ from iotbdd.core.errors import InputError, quoted
 from iotbdd.core.options import option
 from iotbdd.field.lorawan import Link, Log, Node
 from iotbdd.field.routes import Routes
-from iotbdd.field.survey import GATEWAY, SENSOR, Found, Survey, counted, distinct_names, listed
+from iotbdd.field.survey import GATEWAY, SENSOR, Found, Survey, counted, distinct_names, listed, rounded
 from iotbdd.field.uplinks import CHIRPSTACK_3, CHIRPSTACK_4, HELIUM, ROAMED, THINGS_STACK
 
 _NO_RECEPTIONS = {
@@ -27,7 +27,7 @@ def survey_log(log: Log, least_share: float) -> Survey:
     if not log.uplinks and not any(sensor.simulated for sensor in log.sensors.values()):
         events = counted(log.other_events, "event")
         raise InputError(f"the log has {events}, but none says which gateways heard it: {_NO_RECEPTIONS[format]}")
-    return _Surveyor(log, least_share, Survey(format)).run()
+    return _Surveyor(log, least_share, Survey(format, "lorawan")).run()
 
 
 class _Surveyor:
@@ -48,7 +48,8 @@ class _Surveyor:
 
     def run(self) -> Survey:
         for node, name in self.names.items():
-            found = Found(node.address, node.role, tuple(self.names[one] for one in self.via.get(node, ())))
+            via = tuple(self.names[one] for one in self.via.get(node, ()))
+            found = Found(node.address, node.role, via, heard=self._heard(node))
             if node in self.via:
                 self.survey.devices[name] = found
             else:
@@ -62,6 +63,15 @@ class _Surveyor:
         self._assume_times()
         self._assume_relays()
         return self.survey
+
+    def _heard(self, sender: Node) -> dict[str, float]:
+        """Best first. A gateway that was replaced is no longer in reach."""
+        links = sorted(sender.links.items(), key=lambda item: -item[1].count)
+        return {
+            self.names[receiver]: rounded(min(link.count / sender.sent.count, 1))
+            for receiver, link in links
+            if receiver not in self.routes.replaced
+        }
 
     def _quoted(self, node: Node) -> str:
         return quoted(self.names[node])

@@ -9,13 +9,14 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
 
+from iotbdd.competing.evidence import EVERYONE
 from iotbdd.core.errors import InputError, quoted, suggestion
 from iotbdd.core.names import composed, warn_of_lookalikes
 from iotbdd.core.options import option
 from iotbdd.field.dates import in_words, read_dates
 from iotbdd.field.sheet import Sheet, header_key
 from iotbdd.field.spells import Unit, merged
-from iotbdd.field.survey import EVERYONE, counted, keyword, listed, role_of_type
+from iotbdd.field.survey import counted, keyword, listed, role_of_type
 
 WANTED = (
     "A log has the columns 'device', 'installed' and 'failed'; or 'device', 'down' and 'up'; or 'time' and 'status'."

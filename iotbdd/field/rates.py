@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from iotbdd.competing.checks import check_repair
+from iotbdd.competing.evidence import EVERYONE, Evidence, read_correlation, read_intervals
 from iotbdd.competing.parts import PROPAGATED, REPAIR
 from iotbdd.core.errors import quoted, suggestion
 from iotbdd.core.fields import Field, fold_key
 from iotbdd.core.keys import Record
 from iotbdd.core.laws import LAW, Exponential, Law, as_law
 from iotbdd.core.names import composed
-from iotbdd.field.survey import EVERYONE, GATEWAY, ROLES, ROUTER, SENSOR, Found, role_among
+from iotbdd.field.survey import GATEWAY, ROLES, ROUTER, SENSOR, Found, role_among
 
 # Round placeholders, not field data. Every result that rests on one says so.
 DEFAULT_MTTF = {
@@ -25,18 +26,54 @@ DEFAULT_MTTF = {
 }
 SUFFIXES = {"failure": "", "propagated": PROPAGATED, "repair": REPAIR}
 
-# Several laws under one name. `failures` is the number that they were fitted to.
-_ENTRY = Record({**dict.fromkeys(SUFFIXES, LAW), "failures": {"type": "integer", "minimum": 0}})
+# Several laws under one name, and what `fit` adds: the numbers of ends seen, and for each law its intervals.
+_COUNT = {"type": "integer", "minimum": 0}
+_BY_LAW = Record({kind: {} for kind in SUFFIXES})
+_ENTRY = Record(
+    {
+        **dict.fromkeys(SUFFIXES, LAW),
+        "failures": _COUNT,
+        "repairs": _COUNT,
+        "intervals": _BY_LAW,
+        "correlations": _BY_LAW,
+    }
+)
 
 
 @dataclass(frozen=True)
 class Rate:
-    """A law, with the spelling in which it was given, and the number of failures behind it if it was measured."""
+    """A law, with the spelling in which it was given, and where it came from if that is known."""
 
     law: Law
     spelling: Any
-    is_default: bool = False
-    failures: int | None = None
+    evidence: Evidence | None = None
+
+    @property
+    def is_default(self) -> bool:
+        return self.evidence is not None and self.evidence.assumed
+
+    @property
+    def failures(self) -> int | None:
+        return self.evidence.failures if self.evidence else None
+
+
+def _placeholder(life: str) -> Rate:
+    law = as_law({"mttf": life})
+    return Rate(law, {"mttf": life}, Evidence(law, assumed=True))
+
+
+def _rate(kind: str, given: Field, beside: Mapping[str, Field]) -> Rate:
+    """`beside` has the other keys of the law's entry."""
+    law = given.checked(as_law, given.value)
+    if kind == "repair":
+        given.checked(check_repair, law, ())
+    count = beside.get("repairs", beside.get("failures")) if kind == "repair" else beside.get("failures")
+    evidence = Evidence(law, failures=count.whole_number() if count else None)
+    if "intervals" in beside and (ends := beside["intervals"].record(_BY_LAW).get(kind)):
+        evidence = replace(evidence, intervals=read_intervals(ends, law, "h"))
+    if "correlations" in beside and (value := beside["correlations"].record(_BY_LAW).get(kind)):
+        evidence = replace(evidence, correlation=read_correlation(value))
+    return Rate(law, given.value if given.is_mapping else None, evidence if evidence != Evidence(law) else None)
 
 
 class Rates:
@@ -48,7 +85,7 @@ class Rates:
     def __init__(self, devices: Mapping[str, Found]) -> None:
         self._devices = devices
         self.roles = list(dict.fromkeys([*ROLES, *(found.role for found in devices.values())]))
-        self.of_roles = {key: Rate(as_law({"mttf": life}), {"mttf": life}, True) for key, life in DEFAULT_MTTF.items()}
+        self.of_roles = {key: _placeholder(life) for key, life in DEFAULT_MTTF.items()}
         self.of_devices: dict[str, Rate] = {}
         self.usual_repair: Rate | None = None
         self.unused: list[str] = []  # measured groups that are no part of this system
@@ -59,26 +96,22 @@ class Rates:
             ends = (end for end in (PROPAGATED, REPAIR) if key.lower().endswith(end) and key not in self._devices)
             suffix = next(ends, "")
             stem = composed(key[: len(key) - len(suffix)])
-            laws, failures = {suffix: entry}, None
+            fields = {kind: entry for kind, end in SUFFIXES.items() if end == suffix}
             if not suffix and entry.is_mapping and any(fold_key(inner) in _ENTRY.keys for inner, _ in entry.entries()):
                 fields = entry.record(_ENTRY)
-                failures = fields.pop("failures").whole_number() if "failures" in fields else None
-                laws = {SUFFIXES[kind]: field for kind, field in fields.items()}
             # A device called "Router" is that device; only the role's own spelling is always the role.
             is_role = stem in self.roles or stem not in self._devices
             role = role_among(stem, [*self.roles, EVERYONE]) if is_role else None
             if role is None and stem not in self._devices:
-                if failures is None:
+                if "failures" not in fields:
                     hint = suggestion(stem, [*self.roles, *self._devices])
                     raise entry.error(f"{quoted(stem)} is neither a role nor an imported device. {hint}")
                 self.unused.append(stem)
                 continue
-            for end, field in laws.items():
-                law = field.checked(as_law, field.value)
-                if end == REPAIR:
-                    field.checked(check_repair, law, ())
-                rate = Rate(law, field.value if field.is_mapping else None, failures=failures)
-                (self.of_devices if role is None else self.of_roles)[(role or stem) + end] = rate
+            table = self.of_devices if role is None else self.of_roles
+            for kind, end in SUFFIXES.items():
+                if kind in fields:
+                    table[(role or stem) + end] = _rate(kind, fields[kind], fields)
 
     def listed(self, name: str, suffix: str) -> Rate | None:
         """The law in the device's row of an inventory."""

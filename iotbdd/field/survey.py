@@ -14,7 +14,6 @@ from iotbdd.core.names import composed
 from iotbdd.formats.text import decode
 
 GATEWAY, ROUTER, SENSOR = ROLES = ("gateway", "router", "sensor")
-EVERYONE = "all"  # the one group of a log that has no others
 INVENTORY = "inventory"
 
 _OTHER_WORDS = {"coordinator": GATEWAY, "end_device": SENSOR, "enddevice": SENSOR, "relay": ROUTER}
@@ -24,7 +23,7 @@ _MOST_LISTED = 5  # every result repeats the assumptions, so each must stay shor
 
 @dataclass(frozen=True)
 class Found:
-    """A device of the export. `address` is the export's own identifier. Only an inventory knows more than `via`."""
+    """A device of the export. `address` is the export's own identifier. An export knows only `via` and `heard`."""
 
     address: str
     role: str
@@ -35,6 +34,7 @@ class Found:
     age: float | None = None
     position: Position | None = None
     info: Mapping[str, str] | None = None
+    heard: Mapping[str, float] | None = None
 
 
 @dataclass
@@ -42,6 +42,8 @@ class Survey:
     """Devices by name; why others were left out; and the radio's measures, spelt as in a radio file."""
 
     format: str
+    protocol: str = ""
+    range: float | None = None
     devices: dict[str, Found] = field(default_factory=dict)
     left_out: dict[str, str] = field(default_factory=dict)
     absent: dict[str, Found] = field(default_factory=dict)  # the devices of `left_out`
@@ -75,6 +77,11 @@ def listed(items: Iterable[str]) -> str:
     every = list(items)
     rest = len(every) - _MOST_LISTED
     return ", ".join(every[:_MOST_LISTED]) + (f" and {rest:,} more" if rest > 0 else "")
+
+
+def rounded(share: float) -> float:
+    """With as many digits as are worth reading in a file."""
+    return float(f"{share:.3g}")
 
 
 def counted(count: int, noun: str) -> str:

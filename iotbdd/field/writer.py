@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from functools import lru_cache
 from typing import Any
 
+from iotbdd.competing.parts import DESCRIPTION
 from iotbdd.competing.system import System
 from iotbdd.core.keys import FORMAT_VERSION
 from iotbdd.field.rates import SUFFIXES, Rate, Rates
@@ -30,12 +31,22 @@ def _scalar(text: str) -> str:
     return '"' + _visible(text.replace("\\", "\\\\").replace('"', '\\"')) + '"'
 
 
+def _key(name: str) -> str:
+    """YAML allows a plain key only up to 1,024 characters, which escapes can pass."""
+    key = _scalar(name)
+    return key if len(key.encode()) < 1000 else f"? {key}\n  "
+
+
 def _flow(value: Any) -> str:
     if isinstance(value, Mapping):
-        return "{" + ", ".join(f"{_scalar(key)}: {_flow(item)}" for key, item in value.items()) + "}"
+        return "{" + ", ".join(f"{_key(key)}: {_flow(item)}" for key, item in value.items()) + "}"
+    if value is None or value is True:
+        return "true" if value else "null"
     if isinstance(value, list | tuple):
         return "[" + ", ".join(map(_flow, value)) + "]"
-    return str(value) if isinstance(value, float) or _NUMBER.fullmatch(str(value)) else _scalar(str(value))
+    if isinstance(value, float):  # with no point before its exponent, some readers take a number for text
+        return re.sub(r"^(-?\d)e", r"\1.0e", repr(value)) if "e" in repr(value) else repr(value)
+    return str(value) if _NUMBER.fullmatch(str(value)) else _scalar(str(value))
 
 
 def _law(rate: Rate) -> str:
@@ -72,10 +83,7 @@ def _devices(system: System, survey: Survey, rates: Rates, used: set[str]) -> It
             yield f"\n  # {_visible(role)}s"
         for name in members:
             device, address = system.devices[name], survey.devices[name].address
-            key = _scalar(name)
-            # YAML allows a key on one line only up to 1,024 characters, which escapes can pass.
-            head = f"  {key}:" if len(key.encode()) < 1000 else f"  ? {key}\n  :"
-            yield head + ("" if address in name else f"  # {_visible(address[:100])}")
+            yield f"  {_key(name)}:" + ("" if address in name else f"  # {_visible(address[:100])}")
             if device.via:
                 yield from _listed("via", map(_scalar, device.via), "    ")
             if device.depends_on:
@@ -84,11 +92,9 @@ def _devices(system: System, survey: Survey, rates: Rates, used: set[str]) -> It
                 if getattr(device, label) and (found := rates.find(name, role, suffix)):
                     yield f"    {label}: " + (f"*{_anchor(found[0])}" if found[0] else _law(found[1]))
                     used.add(found[0] or "")
-            for label in ("age", "role", "position", "info"):
+            for label in ("age", *DESCRIPTION):
                 if value := getattr(device, label):
                     yield f"    {label}: {_flow(value)}"
-            if not (device.via or device.failure or device.propagated):
-                yield "    via: []"
             if device.spread.victims is not None:
                 links = (f"{{device: {_scalar(one[0])}, via: {_scalar(one[1])}}}" for one in device.spread.victims)
                 yield "    spread:"
@@ -106,10 +112,16 @@ def write_import(system: System, survey: Survey, rates: Rates, needed: list[str]
     source = "an inventory" if survey.format == INVENTORY else f"a {survey.format} export"
     lines = [f"# Imported from {source}. Edit it freely.", f"version: {FORMAT_VERSION}"]
     lines += [f"name: {_scalar(system.name)}", f"time_unit: {system.time_unit}"]
+    lines += [f"{key}: {_flow(value)}" for key in ("protocol", "range") if (value := getattr(system, key))]
     lines += ["\n# Every result repeats these. Delete one when it no longer holds.", "assumptions:"]
     lines += [f"  - {_scalar(assumption)}" for assumption in system.assumptions]
     if laws:
         lines += ["\n# Change a law here, and every device of that role follows.", "laws:", *laws]
+    if system.evidence:
+        lines += ["\n# Where the laws came from. An entry lapses when the law that it repeats is changed.", "evidence:"]
+        for key, entry in system.evidence.items():
+            law = (rates.of_roles.get(key) or rates.of_devices[key]).spelling or entry.law._spec()
+            lines.append(f"  {_key(key)}: {_flow(entry._spec() | {'law': law})}")
     lines += ["\nworks_if:", f"  at_least: {at_least}", *_listed("of", map(_scalar, needed), "  ")]
     lines += ["\ndevices:" + devices[0], *devices[1:]]
     if survey.left_out:

@@ -20,6 +20,7 @@ from iotbdd.field.survey import (
     counted,
     distinct_names,
     listed,
+    rounded,
 )
 
 ZIGBEE2MQTT, ZHA = "zigbee2mqtt", "zha"
@@ -30,6 +31,7 @@ ASLEEP = (
 )
 
 _ROLES = {"coordinator": GATEWAY, "router": ROUTER}
+_BEST_LQI = 255
 _FAMILY = ("0", "1", "parent", "child")
 
 
@@ -135,6 +137,15 @@ class Mesh:
             else:
                 skipped[f"with an LQI below {least_lqi:g}"] += 1
 
+    def _heard(self, names: dict[str, str], retired: list[str]) -> dict[str, dict[str, float]]:
+        """For each device, the best quality reported of its link to each that can relay, however low."""
+        heard: dict[str, dict[str, float]] = {}
+        for row in sorted(self._links(0, retired, Counter()), key=lambda row: -row.quality):
+            for one, other in ((row.reporter, row.neighbour), (row.neighbour, row.reporter)):
+                if row.quality >= 0 and self.roles[one] != GATEWAY and self.roles[other] != SENSOR:
+                    heard.setdefault(one, {}).setdefault(names[other], rounded(min(row.quality / _BEST_LQI, 1)))
+        return heard
+
     def survey(self, least_lqi: float) -> Survey:
         coordinator = self._coordinator()
         retired = [address for address, role in self.roles.items() if role == GATEWAY and address != coordinator]
@@ -152,15 +163,16 @@ class Mesh:
                         rank[fresh] = len(reached)
                         reached.append(fresh)
 
-        names, survey = distinct_names(self.names), Survey(self.format)
-        chosen = []
+        names, survey = distinct_names(self.names), Survey(self.format, "zigbee")
+        chosen, heard = [], self._heard(names, retired)
         for address in reached:
             relays = [other for other in neighbours[address] if other in rank and self.roles[other] != SENSOR]
             relays = [] if address == coordinator else sorted(relays, key=rank.__getitem__)
             if self.roles[address] == SENSOR and len(relays) > 1:
                 relays = [max(relays, key=neighbours[address].__getitem__)]
                 chosen.append(f"{quoted(names[address])} under {quoted(names[relays[0]])}")
-            survey.devices[names[address]] = Found(address, self.roles[address], tuple(names[a] for a in relays))
+            via = tuple(names[relay] for relay in relays)
+            survey.devices[names[address]] = Found(address, self.roles[address], via, heard=heard.get(address))
         for address, role in self.roles.items():
             if address in retired:
                 survey.leave_out(names[address], Found(address, role), "this coordinator is no longer in use")
@@ -169,7 +181,7 @@ class Mesh:
                     "its links do not lead to the coordinator" if neighbours[address] else "no usable link is reported"
                 )
                 why += "; its scan failed" if address in self.unscanned else ""
-                survey.leave_out(names[address], Found(address, role), why)
+                survey.leave_out(names[address], Found(address, role, heard=heard.get(address)), why)
         self._explain(survey, skipped)
         if chosen:
             survey.assumptions.append(

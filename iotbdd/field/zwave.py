@@ -47,7 +47,7 @@ def survey_nodes(nodes: dict[str, dict[str, Any]]) -> Survey:
     names = distinct_names(
         {key: (as_text(n.get("name") or n.get("productDescription")), f"node {key}") for key, n in nodes.items()}
     )
-    survey = Survey(ZWAVE_JS)
+    survey = Survey(ZWAVE_JS, "zwave")
     for key, role in roles.items():
         ways = sorted((n for n in neighbours[key] if n in relays and key != controller), key=hops.__getitem__)
         found = Found(f"node {key}", role, tuple(names[way] for way in ways))

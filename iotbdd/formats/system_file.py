@@ -32,6 +32,9 @@ def read_system(document: Document) -> System:
             time_unit=unit,
             assumptions=_texts(top.get("assumptions")),
             crews=top["crews"].whole_number(1) if "crews" in top else None,
+            protocol=top["protocol"].text() if "protocol" in top else "",
+            range=top["range"].text() if "range" in top else None,
+            evidence=top["evidence"].value if "evidence" in top else None,
         )
     warn_of_lookalikes([*system.devices, *system.common_causes], document.source)
     return system
@@ -76,6 +79,7 @@ def _device(entry: Field, laws: _Laws) -> Device:
         role=given["role"].text() if "role" in given else "",
         position=given["position"].value if "position" in given else None,
         info={key: item.value for key, item in given["info"].entries()} if "info" in given else None,
+        heard=given["heard"].value if "heard" in given else None,
     )
 
 
@@ -117,7 +121,8 @@ def system_data(system: System) -> dict[str, Any]:
         "time_unit": system.time_unit,
         "assumptions": list(system.assumptions),
     }
-    optional |= {"crews": system.crews}
+    optional |= {"crews": system.crews, "protocol": system.protocol, "range": system.range}
+    optional |= {"evidence": {key: entry._spec() for key, entry in system.evidence.items()}}
     data: dict[str, Any] = {"version": FORMAT_VERSION} | {key: value for key, value in optional.items() if value}
     data["devices"] = {name: _device_data(device) for name, device in system.devices.items()}
     if system.common_causes:
@@ -157,6 +162,7 @@ def _device_data(device: Device) -> dict[str, Any]:
         "role": device.role,
         "position": list(device.position) if isinstance(device.position, tuple) else device.position,
         "info": device.info,
+        "heard": device.heard,
     }
     return {key: value for key, value in data.items() if value} | ({} if device.crew else {"crew": False})
 
