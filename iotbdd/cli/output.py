@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeVar
 
+from iotbdd.cli.shared import limits_of
 from iotbdd.core.errors import InputError, IotbddError, LimitError, quoted, warn
 from iotbdd.formats.text import check_writable
 from iotbdd.report.files import csv_companions, picture_format, write_csv
@@ -111,8 +112,26 @@ def show(
         if options.report:
             from iotbdd.report.page import write_report
 
-            write_report(result, options.report, model=model, curve=over_time, overwrite=options.force)
+            devices = _by_device(result, model, options)
+            write_report(result, options.report, model=model, curve=over_time, devices=devices, overwrite=options.force)
     print_outcome(result, options)
+
+
+def _by_device(result: Any, model: object, options: argparse.Namespace) -> Result | None:
+    """The figures of every device, which the page of a system shows, if the result lacks them."""
+    from iotbdd.api import analyze, availability
+    from iotbdd.competing.system import System
+
+    if not isinstance(model, System) or getattr(result, "devices", None) is not None:
+        return None
+    common: dict[str, Any] = {"seed": options.seed, "limits": limits_of(options)}
+    try:
+        if model._repairs():
+            return availability(model, **common)
+        return analyze(model, result.times[-1], devices=True, **common)
+    except IotbddError as error:
+        warn(f"the report has no figures for each device, because {error.message}")
+        return None
 
 
 def _over_time(result: Result, curve: Callable[[Any], Result] | None) -> Result | None:

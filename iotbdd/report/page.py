@@ -1,9 +1,12 @@
-"""The report: one HTML page that needs no network and runs no script."""
+"""The report: one HTML page that needs no network, and reads well without its script."""
 
 from __future__ import annotations
 
+import base64
+import hashlib
 import re
 from functools import cache
+from importlib import resources
 from typing import Any
 
 import jinja2
@@ -20,12 +23,14 @@ from iotbdd.formats.text import FilePath, write_file
 from iotbdd.report.assumptions import condition, inputs_table
 from iotbdd.report.canvas import encode
 from iotbdd.report.charts import chart_curves
+from iotbdd.report.explorer import explorer
 from iotbdd.report.plots import has_curve, picture, shares_of
 from iotbdd.report.terminal import numeric_columns, printable, row_texts
 
 _OPEN_ROWS = 12
 _MOST_ROWS = 200
 _MOST_RANKED = 10
+_MOST_ALIKE = 4
 _CURVE_WIDTHS = (5.5, 3.5)  # inches, on a desk and on a phone
 _METHODS = {
     "bdd": "one binary decision diagram of the whole model",
@@ -33,6 +38,7 @@ _METHODS = {
     "ftr": "a reduced fault tree for each state of the gateways",
     "wide": "proved bounds, from a pass over the likely states of the gateways",
     "sweep": "one pass over a binary decision diagram, integrating over the times at which gateways fail",
+    "search": "a search outwards from the gateways, over the relays that still matter",
     "markov": "the Kolmogorov equations of its Markov chain",
     "simulate": "Monte Carlo simulation",
     "trajectory": "a walk over the tree of simple paths",
@@ -43,7 +49,33 @@ _METHODS = {
 def template(name: str) -> jinja2.Template:
     loader = jinja2.PackageLoader("iotbdd.report", "templates")
     options: dict[str, Any] = {"trim_blocks": True, "lstrip_blocks": True, "undefined": jinja2.StrictUndefined}
-    return jinja2.Environment(loader=loader, autoescape=True, **options).get_template(name)
+    environment = jinja2.Environment(loader=loader, autoescape=True, **options)
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    return environment.get_template(name)
+
+
+def _scripts() -> list[Markup]:
+    """The first runs before the body is read, so that the browser never lays out the whole table of devices."""
+    folder = resources.files("iotbdd.report") / "templates"
+    main = "".join((folder / name).read_text("utf-8") for name in ("reach.js", "explorer.js"))
+    return [Markup('document.documentElement.className = "live";'), Markup(main)]
+
+
+def _allowed(scripts: list[Markup]) -> str:
+    """The browser runs only the scripts with these hashes, whatever a name may hold."""
+    hashes = (base64.b64encode(hashlib.sha256(script.encode()).digest()).decode() for script in scripts)
+    return " ".join(f"'sha256-{each}'" for each in hashes) or "'none'"
+
+
+def _verdict(result: Result) -> tuple[str, str]:
+    """The headline, which is the first sentence without the method's name, and the rest."""
+    summary, name = printable(result.summary()), printable(getattr(result, "name", ""))
+    masked = summary.replace(name, "x" * len(name))  # a name such as "St. Gallen" ends no sentence
+    end = found.end() if (found := re.search(r"\.(?= )", masked)) else len(summary)
+    headline, rest = summary[:end], summary[end:].strip()
+    if how := re.search(r" \(([^()]*\bby \w+)\)\.$", headline):
+        return f"{headline[: how.start()]}.", f"{how[1].capitalize()}. {rest}".strip()
+    return headline, rest
 
 
 def _shown(table: Table, most: int) -> dict[str, Any]:
@@ -68,32 +100,39 @@ def _inline(ax: Any) -> dict[str, Any]:
     return {"svg": Markup(svg), "points": ax.figure.get_figwidth() * 72}
 
 
+def _ranked_events(result: Any, model: Any) -> list[tuple[str, float, str]]:
+    """Events whose shares read the same stand as one row, if there are many."""
+    devices = model.devices if isinstance(model, System) else {}
+    alike: dict[tuple[str, bool], list[tuple[str, float]]] = {}
+    for event, share in (shares_of(result) or {}).items():
+        if share > 0:
+            error = result.importance[event].get("fussell_vesely_error")
+            text = f"{100 * share:.3g}" if error is None else f"{earned(100 * share, 100 * error)} ± {100 * error:.1g}"
+            is_jam = event not in devices and event.removesuffix(PROPAGATED) in devices
+            alike.setdefault((text, is_jam), []).append((event.removesuffix(PROPAGATED) if is_jam else event, share))
+    rows = []
+    for (text, is_jam), events in alike.items():
+        if len(events) > _MOST_ALIKE:
+            events = [(f"{events[0][0]} and {len(events) - 1:,} more, each", events[0][1])]
+        rows += [(f"{name}: jamming" if is_jam else name, share, text) for name, share in events]
+    return rows
+
+
 def _ranking(result: Result, model: Any) -> list[dict[str, Any]]:
-    errors: list[float] = []
     if changes := getattr(result, "changes", None):
-        ranked = [(change.description, change.share) for change in changes[:_MOST_RANKED]]
+        ranked = [(change.description, change.share, f"{100 * change.share:.3g}") for change in changes]
     elif masks := getattr(result, "masks", None):
-        ranked = sorted(((str(mask), float(mask.probability[-1])) for mask in masks), key=lambda item: -item[1])
-        ranked = ranked[:_MOST_RANKED]
+        ranked = [(str(mask), float(mask.probability[-1]), f"{100 * mask.probability[-1]:.3g}") for mask in masks]
+        ranked.sort(key=lambda row: -row[1])
     else:
-        ranked = [(event, share) for event, share in (shares_of(result) or {}).items() if share > 0][:_MOST_RANKED]
-        importance = getattr(result, "importance", None)
-        if importance is not None and importance.fussell_vesely_error is not None:
-            errors = [importance[event]["fussell_vesely_error"] for event, _ in ranked]
-        if isinstance(model, System):
-            spelt = {
-                name + PROPAGATED: f"{name}: propagated failure" for name, d in model.devices.items() if d.propagated
-            }
-            ranked = [(spelt.get(event, event), share) for event, share in ranked]
-    top = max((share for _, share in ranked), default=0.0)
+        ranked = _ranked_events(result, model)
+    ranked = ranked[:_MOST_RANKED]
+    top = max((share for _, share, _ in ranked), default=0.0)
     if not top > 0:
         return []
-    texts = [f"{100 * share:.3g} %" for _, share in ranked]
-    if errors:
-        texts = [f"{earned(100 * s, 100 * e)} ± {100 * e:.1g} %" for (_, s), e in zip(ranked, errors, strict=True)]
     return [
-        {"name": printable(name), "share": text, "bar": max(100 * share / top, 0)}
-        for (name, share), text in zip(ranked, texts, strict=True)
+        {"name": printable(name), "share": f"{text} %", "bar": max(100 * share / top, 0)}
+        for name, share, text in ranked
     ]
 
 
@@ -127,7 +166,13 @@ def _topology(model: Any, result: Result) -> dict[str, Any] | None:
 
 
 def write_report(
-    result: Result, path: FilePath, *, model: Any = None, curve: Result | None = None, overwrite: bool = False
+    result: Result,
+    path: FilePath,
+    *,
+    model: Any = None,
+    curve: Result | None = None,
+    devices: Result | None = None,
+    overwrite: bool = False,
 ) -> None:
     """Write one HTML page with the verdict, the ranking, the curve, the topology, the assumptions and the method.
 
@@ -138,9 +183,11 @@ def write_report(
     path
         The file to write.
     model
-        The model that was analysed, for its picture and its laws.
+        The model that was analysed, for its picture and its laws. The devices of a system can be explored.
     curve
         The same analysis at many times, if `result` has too few for a curve.
+    devices
+        A result with every device's own figures, such as that of `availability`, if `result` has none.
     overwrite
         Whether to replace a file that exists.
     """
@@ -149,16 +196,21 @@ def write_report(
     curves = [
         _inline(chart_curves(result, curve, None, width)) for width in _CURVE_WIDTHS if has_curve(curve or result)
     ]
+    explored = explorer(model, result, devices or result) if isinstance(model, System) else None
+    scripts = _scripts() if explored else []
     page = template("page.html").render(
         name=printable(getattr(model, "name", "") or getattr(result, "name", "") or "Reliability report"),
-        verdict=re.split(r"(?<=[\d)]\.) ", printable(result.summary()), maxsplit=1),
+        verdict=_verdict(result),
         is_assumed=any("assumed defaults" in note for note in result.notes),
         ranked=next((kind for kind in ("changes", "masks") if getattr(result, kind, None)), "events"),
         ranking=_ranking(result, model),
         curves=curves,
-        topology=_topology(model, result),
+        explorer=explored,
+        scripts=scripts,
+        script_hashes=_allowed(scripts),
+        topology=None if explored else _topology(model, result),
         pictured="Fault tree" if hasattr(model, "gates") else "States" if hasattr(model, "state") else "Topology",
-        tables=shown_tables(result, _MOST_ROWS),
+        tables=[table for table in shown_tables(result, _MOST_ROWS) if not (explored and table["key"] == "devices")],
         assumptions=[printable(note) for note in (*condition(model), *result.notes)],
         inputs=_shown(inputs_table(model), _MOST_ROWS),
         method=_method(result),

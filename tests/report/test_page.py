@@ -1,6 +1,5 @@
 """The report, in a real browser."""
 
-import shutil
 from importlib.resources import files
 
 import numpy as np
@@ -18,32 +17,7 @@ SMALLEST_LETTERS = """() => Math.min(...[...document.querySelectorAll('svg text'
     .map(([size, matrix]) => size * Math.hypot(matrix.a, matrix.b)))"""
 
 
-@pytest.fixture(scope="module")
-def browser():
-    playwright = pytest.importorskip("playwright.sync_api")
-    if not (chromium := shutil.which("chromium")):
-        pytest.skip("chromium is not on the PATH")
-    with playwright.sync_playwright() as driver:
-        yield driver.chromium.launch(executable_path=chromium)
-
-
-@pytest.fixture
-def visit(browser):
-    page, requests = browser.new_page(), []
-    page.set_default_timeout(10_000)
-    page.on("request", lambda request: requests.append(request.url))
-
-    def go(path, width=DESKTOP):
-        page.set_viewport_size({"width": width, "height": 800})
-        page.goto(path.as_uri())
-        return page
-
-    yield go
-    page.close()
-    assert all(url.startswith(("file:", "data:")) for url in requests)
-
-
-def check_readable(visit, path):
+def check_readable(visit, path, sheets=4):
     for width in (DESKTOP, PHONE):
         page = visit(path, width)
         assert page.evaluate("document.documentElement.scrollWidth") <= width
@@ -52,7 +26,7 @@ def check_readable(visit, path):
     page.set_viewport_size({"width": 680, "height": 1000})  # A4, within its margins
     page.emulate_media(media="print")
     assert page.evaluate("document.documentElement.scrollWidth") <= 680
-    assert 1 <= page.pdf(format="A4").count(b"/Type /Page\n") <= 4
+    assert 1 <= page.pdf(format="A4").count(b"/Type /Page\n") <= sheets
 
 
 def test_the_page_of_an_import(command, visit, tmp_path):
@@ -76,31 +50,43 @@ def test_ten_thousand_devices(visit, tmp_path):
         method="simulate", exact=False, times=times, unreliability=times / 2, error=times / 50, importance=importance
     )
     write_report(result, tmp_path / "big.html", model=System(devices, {"all": list(devices)}))
-    assert (tmp_path / "big.html").stat().st_size < 500_000
+    assert (tmp_path / "big.html").stat().st_size < 2_500_000
     page = visit(tmp_path / "big.html")
-    assert "S7777" in page.text_content("#topology") and "of 10,000 devices" in page.text_content("#topology")
+    assert page.locator("#marks rect").count() == 10_000 and page.inner_text("#listed td") == "S7777"
+    assert page.locator("#listed tr").count() == 200
+    page.evaluate("document.getElementById('table-frame').scrollTop = 1e6")
+    page.locator("#listed tr").nth(399).wait_for()
+    page.fill("#search", "s9499")
+    page.click("#listed .name")
+    assert page.inner_text("#way") == "S9499 → G499"
     assert "± 0.02 at 95 %" in page.inner_text("#method")
-    check_readable(visit, tmp_path / "big.html")
+    check_readable(visit, tmp_path / "big.html", sheets=10)
 
 
 def test_names_stay_text(visit, tmp_path):
-    names = [*AWKWARD_NAMES, "</svg><img src=x>", "{{ 7 * 7 }}", "w" * 300]
+    names = [*AWKWARD_NAMES, "</svg><img src=x>", "{{ 7 * 7 }}", "</script><!--", "w" * 300]
     system = import_system(saved(tmp_path, star(names)), name="</title><i>").system
     write_report(analyze(system, [1, 9], importance=True), tmp_path / "names.html", model=system)
     page = visit(tmp_path / "names.html", PHONE)
-    assert (page.locator("script, img, i").count(), page.title()) == (0, "</title><i>")
+    assert (page.locator("script").count(), page.locator("img, h1 i").count(), page.title()) == (3, 0, "</title><i>")
     assert page.evaluate("document.documentElement.scrollWidth") <= PHONE
     for name in ("<script>alert(1)</script>", "=1+1", 'a"b', "$\\frac$", "温度", "{{ 7 * 7 }}"):
         assert name in page.text_content("#topology") and name in page.text_content("#figures")
+        page.fill("#search", name)
+        page.press("#search", "Enter")
+        assert page.inner_text("#way").startswith(f"{name} → ")
+    page.locator("#way .name").last.click()
+    assert "</svg><img src=x>" in page.inner_text("#stranded") and not page.locator("img").count()
+    assert page.evaluate("document.documentElement.scrollWidth") <= PHONE
 
 
 @pytest.mark.parametrize(
     ("arguments", "sections"),
     [
-        (["advise", "smart_home.yaml"], ["ranking", "curve"]),
-        (["analyze", "pump_station.xml"], ["ranking", "curve"]),
-        (["network", "lora_mesh.yaml", "--terminals", "1", "7"], ["ranking"]),
-        (["markov", "guarded_pump.yaml", "--masks"], ["ranking", "curve"]),
+        (["advise", "smart_home.yaml"], ["ranking", "curve", "topology", "devices"]),
+        (["analyze", "pump_station.xml"], ["ranking", "curve", "topology"]),
+        (["network", "lora_mesh.yaml", "--terminals", "1", "7"], ["ranking", "topology"]),
+        (["markov", "guarded_pump.yaml", "--masks"], ["ranking", "curve", "topology"]),
     ],
 )
 def test_every_kind_of_model_has_a_page(command, visit, tmp_path, arguments, sections):
@@ -108,5 +94,5 @@ def test_every_kind_of_model_has_a_page(command, visit, tmp_path, arguments, sec
     assert command(arguments[0], model, *arguments[2:], "--report", tmp_path / "page.html").status == 0
     page = visit(tmp_path / "page.html", PHONE)
     found = page.eval_on_selector_all("section", "sections => sections.map(section => section.id)")
-    assert found == [*sections, "topology", "figures", "assumptions", "method"]
+    assert found == [*sections, "figures", "assumptions", "method"]
     assert page.locator("#assumptions td").count() and page.evaluate("document.documentElement.scrollWidth") <= PHONE
