@@ -22,6 +22,7 @@ from .competing.results import SystemAnalysis as SystemAnalysis
 from .competing.sequence import sequence_probability as sequence_probability
 from .competing.structure import fault_tree as fault_tree
 from .competing.system import System as System
+from .competing.uncertainty_results import SystemUncertainty as SystemUncertainty
 from .core.errors import InputError as InputError
 from .core.errors import IotbddError as IotbddError
 from .core.errors import IotbddWarning as IotbddWarning

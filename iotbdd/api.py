@@ -178,9 +178,10 @@ def analyze(model: Any, times: Times | None = None, **options: Any) -> Any:
     reorder : str
         Dynamic reordering of the variables: "on", "off", or "auto" for only when fixed orders prove costly.
     uncertainty : bool
-        Draw a static tree's uncertain rates.
+        Draw a static tree's uncertain rates. For a system, carry the intervals of its measured laws through to the
+        unreliability at the last time, and name the law most worth measuring better.
     samples : int
-        How many such draws: 10,000 by default. It implies `uncertainty`.
+        How many draws for a tree: 10,000 by default. It implies `uncertainty`.
     latent : mapping
         For each event of a static tree that goes unnoticed, the missions between its inspections. A mission lasts
         the last time.
@@ -326,6 +327,9 @@ def availability(
         Rank the events by the downtime that they cause, at the last time.
     target : float or str
         An availability such as ``"99.9%"``. The result then has the chance that one year falls short of it.
+    uncertainty : bool
+        Carry the intervals of the measured laws through to the downtime at the last time, and name the law most worth
+        measuring better.
     tolerance : float
         The relative error to aim at.
 

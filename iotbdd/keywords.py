@@ -32,6 +32,7 @@ class _Static(Building, total=False):
     mttf: bool
     cut_sets: bool
     most_likely: int | None
+    uncertainty: bool
 
 
 class ForSystem(_Static, total=False):
@@ -41,7 +42,6 @@ class ForSystem(_Static, total=False):
 
 
 class ForTree(_Static, total=False):
-    uncertainty: bool
     samples: int | None
     latent: Mapping[str, int] | None
 
@@ -82,6 +82,7 @@ class ForDowntime(Common, total=False):
     mttr: float | str | Mapping[str, float | str] | None
     importance: bool
     target: float | str | None
+    uncertainty: bool
     tolerance: float | str | None
 
 

@@ -17,6 +17,8 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     shared.add_time(parser)
     parser.add_argument("--importance", action="store_true", help="rank every event, at the last time")
     parser.add_argument("--mttf", action="store_true", help="also the mean time to failure")
+    purpose = "what uncertain rates leave open: a system's measured laws, or a static tree's distributions"
+    parser.add_argument("--uncertainty", action="store_true", help=purpose)
     tops = parser.add_mutually_exclusive_group()
     tops.add_argument("--top", metavar="GATE", help="the gate of a fault tree to analyse")
     tops.add_argument("--all-tops", action="store_true", help="analyse every gate that no other uses")

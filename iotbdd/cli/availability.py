@@ -25,6 +25,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     )
     systems.add_argument("--importance", action="store_true", help="rank every event by the downtime that it causes")
     systems.add_argument("--target", metavar="SHARE", help="also the chance that a year misses this, such as 99.9%%")
+    systems.add_argument("--uncertainty", action="store_true", help="what a system's measured laws leave open")
     systems.add_argument(
         "--method", choices=("auto", "bdd", "bddr", "ftr", "sweep", "wide", "simulate"), help="(default: auto)"
     )
@@ -56,7 +57,8 @@ def run(options: argparse.Namespace) -> None:
     output.check_outputs(options)
     times: Any = shared.times_of(options)
     model = load(options.file, top=options.top, encoding=options.encoding)
-    names = ("importance", "target", "method", "tolerance", "terminals", "max_hops", "histories", "bins")
+    names: tuple[str, ...] = ("importance", "target", "uncertainty", "method", "tolerance")
+    names += ("terminals", "max_hops", "histories", "bins")
     asked: dict[str, Any] = {name: value for name in names if (value := getattr(options, name)) not in (None, False)}
     if options.mttr:
         asked["mttr"] = _mttr(options.mttr)

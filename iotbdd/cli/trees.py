@@ -24,8 +24,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--cut-sets", action="store_true", help="count the minimal cut sets, and list the most likely")
     group.add_argument("--most-likely", metavar="N", help="how many cut sets to list (default: 10)")
     group.add_argument("--limit-order", action=_NoTruncation, nargs="?", help=argparse.SUPPRESS)
-    group.add_argument("--uncertainty", action="store_true", help="sample the rates that are given as distributions")
-    group.add_argument("--samples", metavar="N", help="how many draws of those rates (default: 10000)")
+    group.add_argument("--samples", metavar="N", help="how many draws for --uncertainty (default: 10000)")
     group.add_argument(
         "--latent",
         action="append",

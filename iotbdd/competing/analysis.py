@@ -9,12 +9,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from iotbdd.competing.choice import LOOSE_AIM, METHODS, Engines
+from iotbdd.competing.choice import LOOSE_AIM, METHODS, Candidate, Engines
 from iotbdd.competing.engine import AIMED_ERROR, Outcome, Request
 from iotbdd.competing.lowering import lowered, refuse_repair
 from iotbdd.competing.results import SystemAnalysis
 from iotbdd.competing.sequence import check_orderable
 from iotbdd.competing.system import System
+from iotbdd.competing.uncertainty import SAMPLED_AIM, Measured
 from iotbdd.competing.wiring import Wiring
 from iotbdd.core.arrays import Floats
 from iotbdd.core.errors import InputError, LimitError, check_choice, quoted, warn
@@ -73,6 +74,7 @@ class CompiledSystem:
         devices: bool = False,
         cut_sets: bool = False,
         most_likely: int | None = None,
+        uncertainty: bool = False,
         tolerance: float | str | None = None,
         seed: int | None = None,
         executor: Executor | None = None,
@@ -82,7 +84,7 @@ class CompiledSystem:
 
         Parameters
         ----------
-        times, importance, mttf, states, devices, cut_sets, most_likely, tolerance, seed, executor
+        times, importance, mttf, states, devices, cut_sets, most_likely, uncertainty, tolerance, seed, executor
             As for `iotbdd.analyze`.
         laws
             Laws to use in place of those of the events that they name.
@@ -101,11 +103,11 @@ class CompiledSystem:
         aim = check_tolerance(tolerance)
         budget = Budget(limits or self._limits)
         request = Request(budget, self._options, importance, states, aim, check_seed(seed), executor)
+        measured = Measured(given) if uncertainty else None
         if system._repairs():
             unfit = {"importance": importance, "states": states, "devices": devices}
-            return self._first_outage(
-                system, at, request, mttf, unfit | {"cut_sets": cut_sets or most_likely is not None}
-            )
+            unfit["cut_sets"] = cut_sets or most_likely is not None
+            return self._with_uncertainty(self._first_outage(system, at, request, mttf, unfit), measured, request)
         _check_races(system)
         method, outcome = self._engines.evaluate(system, at, request)
         if importance and asked == "auto" and not _is_exact(method, outcome):
@@ -129,7 +131,7 @@ class CompiledSystem:
             found["_worst_order"] = _cut_sets(system, float(at[-1]), most_likely, budget)
             if self._engines.wiring.propagating:
                 notes.append("A cut set's probability is that of its events, before any is isolated or contained.")
-        return SystemAnalysis(
+        result = SystemAnalysis(
             method=method,
             times=at,
             unreliability=outcome.unreliability,
@@ -145,6 +147,25 @@ class CompiledSystem:
             notes=(*notes, *system.assumptions),
             **found,
         )
+        return self._with_uncertainty(result, measured, request)
+
+    def _with_uncertainty(self, result: SystemAnalysis, measured: Measured | None, request: Request) -> SystemAnalysis:
+        if measured is None:
+            return result
+        last, is_sampled = result.times[-1:], result.method == "simulate"
+        plain = replace(request, importance=False, states=False, tolerance=SAMPLED_AIM if is_sampled else LOOSE_AIM)
+
+        def solve(given: System) -> tuple[float, float]:
+            system = lowered(given)
+            found: SystemAnalysis | Outcome
+            if system._repairs():
+                found = self._first_outage(system, last, plain, False, {})
+            else:
+                candidates = [Candidate(result.method, plain.tolerance)]
+                found = self._engines.first_to_meet(candidates, system, last, plain)[1]
+            return float(found.unreliability[0]), float(found.error[0])
+
+        return replace(result, uncertainty=measured.carry(solve, float(result.unreliability[-1]), "unreliability"))
 
     def _first_outage(
         self, system: System, times: Floats, request: Request, mttf: bool, unfit: dict[str, bool]
@@ -219,7 +240,8 @@ def _devices(given: System, system: System, time: float, request: Request) -> di
     down = dict(zip(events, probabilities(list(events.values()), time)[0][:, 0].tolist(), strict=True))
     table = DeviceTable(Wiring(system), down, request.budget)
     found = unrepaired_devices(table, system, time, replace(request, diagram=AUTOMATIC, states=False))
-    return {"devices": table.devices(list(given.devices), *found, None), "parts": table.parts(given.devices)}
+    devices = table.devices(list(given.devices), *found, None)._of(given.devices)
+    return {"devices": devices, "parts": table.parts(given.devices)}
 
 
 def _cut_sets(system: System, time: float, most_likely: int | None, budget: Budget) -> TreeAnalysis:

@@ -3,24 +3,29 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from iotbdd.competing.parts import Device
 from iotbdd.core.arrays import Floats
 from iotbdd.core.results import Table, worst_first
 
 MOST_NAMED = 100
 
+_PLACES = ("role", "lat", "lon", "x", "y")
+_MOST_INFO = 3  # columns, which a screen can still hold; further keys share one
+
 
 @dataclass(frozen=True, eq=False)
-class Devices(Mapping[str, dict[str, float]]):
+class Devices(Mapping[str, dict[str, Any]]):
     """How likely each device is to be out of service: arrays in the order of `names`, and a mapping by name.
 
     A device's entry has its `unavailability` and its `downtime` a year or, from `analyze`, its `unreliability`; and
-    the four values below. The three causes add up to the whole.
+    the four values below. The three causes add up to the whole. It also has the `role`, `position` and `info` that
+    the model gives it.
 
     Attributes
     ----------
@@ -43,6 +48,12 @@ class Devices(Mapping[str, dict[str, float]]):
     cut_off: Floats
     jamming: Floats
     _year: float | None = None  # in the model's unit; None for the unreliability
+    _described: Mapping[str, Device] = field(default_factory=dict, repr=False)
+
+    def _of(self, devices: Mapping[str, Device]) -> Devices:
+        """With what the model says of each."""
+        described = {name: each for name, each in devices.items() if each.role or each.position or each.info}
+        return replace(self, _described=described)
 
     @cached_property
     def _rows(self) -> dict[str, int]:
@@ -52,10 +63,12 @@ class Devices(Mapping[str, dict[str, float]]):
         causes = {"error": self.error, "own": self.own, "cut_off": self.cut_off, "jamming": self.jamming}
         return {"unreliability" if self._year is None else "unavailability": self.out} | causes
 
-    def __getitem__(self, name: str) -> dict[str, float]:
-        row = self._rows[name]
+    def __getitem__(self, name: str) -> dict[str, Any]:
+        row, device = self._rows[name], self._described.get(name)
         entry = {key: float(values[row]) for key, values in self._columns().items()}
-        return entry if self._year is None else entry | {"downtime": float(self.out[row]) * self._year}
+        if self._year is not None:
+            entry["downtime"] = float(self.out[row]) * self._year
+        return entry | {key: value for key in ("role", "position", "info") if (value := getattr(device, key, None))}
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.names)
@@ -77,7 +90,28 @@ class Devices(Mapping[str, dict[str, float]]):
         rows = [(self.names[row], *values[:, row].tolist()) for row in worst_first(self.out)]
         whole = "unreliability" if self._year is None else "downtime"
         title = f"Devices{when}, worst first" + ("" if self._year is None else f", in {unit} a year")
-        return Table("devices", title, ("device", whole, f"{whole}_error", "own", "cut_off", "jamming"), rows)
+        columns: tuple[str, ...] = ("device", whole, f"{whole}_error", "own", "cut_off", "jamming")
+        if self._described:
+            keys = list(dict.fromkeys(key for device in self._described.values() for key in device.info or ()))
+            taken = (*columns, *_PLACES, "info")
+            heads = {key: f"info.{key}" if key in taken or key.endswith("error") else key for key in keys[:_MOST_INFO]}
+            cells = {name: _cells(device, heads) for name, device in self._described.items()}
+            filled = {key for own in cells.values() for key in own}
+            more = tuple(key for key in (*_PLACES, *heads.values(), "info") if key in filled)
+            rows = [(*row, *map(cells.get(row[0], {}).get, more)) for row in rows]
+            columns += more
+        return Table("devices", title, columns, rows)
+
+
+def _cells(device: Device, heads: Mapping[str, str]) -> dict[str, Any]:
+    """What the model says of a device, by column. `heads` has the keys of `info` with a column of their own."""
+    place = device.position or ()
+    cells: dict[str, Any] = {"role": device.role} if device.role else {}
+    cells |= place if isinstance(place, Mapping) else zip("xy", place, strict=False)
+    info = device.info or {}
+    cells |= {heads[key]: str(value) for key, value in info.items() if key in heads}
+    rest = "; ".join(f"{key}: {value}" for key, value in info.items() if key not in heads)
+    return cells | ({"info": rest} if rest else {})
 
 
 class Part(NamedTuple):

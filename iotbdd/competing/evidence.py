@@ -14,6 +14,8 @@ from iotbdd.core.fields import Field, fold_key
 from iotbdd.core.laws import Exponential, Law, Lognormal, Weibull, as_law
 
 EVERYONE = "all"
+TAIL = 0.025  # beyond each end of an interval
+WIDEST_LOG = 700.0  # its exponential is still a float
 
 Intervals = Mapping[str, tuple[float, float]]
 
@@ -50,6 +52,15 @@ def parameters(law: Law) -> dict[str, float]:
     if isinstance(law, Exponential) and law.rate:
         return dict.fromkeys(("mttf", "mttr"), 1 / law.rate)
     return dict(*law._spec().values()) if isinstance(law, Weibull | Lognormal) else {}
+
+
+def mean_interval(mean: float, count: int) -> tuple[float, float]:
+    """For a constant rate, that of a Poisson count. With a count of 0, the mean is itself the bound."""
+    from scipy.special import gammaincinv
+
+    if not count:
+        return mean, math.inf
+    return mean * count / float(gammaincinv(count + 1, 1 - TAIL)), mean * count / float(gammaincinv(count, TAIL))
 
 
 def read_intervals(given: Field, law: Law, time_unit: str) -> Intervals:

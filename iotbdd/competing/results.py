@@ -14,6 +14,7 @@ from iotbdd.core.unreliability import Analysis
 
 if TYPE_CHECKING:
     from iotbdd.bdd.cutsets import CutSets
+    from iotbdd.competing.uncertainty_results import SystemUncertainty
     from iotbdd.faulttree.results import TreeAnalysis
 
 _STATE_COLUMNS = ("failed", "isolated", "propagated", "conditional", "probability", "share")
@@ -84,6 +85,8 @@ class SystemAnalysis(Analysis):
         At the last time, if asked for.
     devices, parts
         At the last time, if asked for: every device, and each `Part` that others rest on.
+    uncertainty
+        If asked for: what the intervals of the measured laws leave open.
     diagram
         What was built: its "builder", "order", "reorder" and "nodes", and whether it is "of" the "fault tree" or of
         "works_if" alone. A method that builds no diagram has none.
@@ -97,6 +100,7 @@ class SystemAnalysis(Analysis):
     states: States | None = None
     devices: Devices | None = None
     parts: tuple[Part, ...] = ()
+    uncertainty: SystemUncertainty | None = None
     diagram: dict[str, Any] | None = None
     work: dict[str, float] = field(default_factory=dict, repr=False)
     _worst_order: TreeAnalysis | None = None
@@ -111,10 +115,13 @@ class SystemAnalysis(Analysis):
         return self.lower is not None and self.method != "wide"
 
     def summary(self) -> str:
-        if not self.escaped[-1] > 0:
-            return super().summary()
-        share = self.escaped[-1] / (self.escaped[-1] + self.local[-1])
-        return f"{super().summary()} Escaped failures make up {100 * share:.3g} % of that."
+        sentences = [super().summary()]
+        if self.escaped[-1] > 0:
+            share = self.escaped[-1] / (self.escaped[-1] + self.local[-1])
+            sentences.append(f"Escaped failures make up {100 * share:.3g} % of that.")
+        if self.uncertainty is not None:
+            sentences.append(self.uncertainty._verdict("{:.3g}".format))
+        return " ".join(sentences)
 
     def _per_time(self) -> dict[str, Floats | None]:
         parts: dict[str, Floats | None] = {"escaped": self.escaped, "local": self.local}
@@ -122,6 +129,8 @@ class SystemAnalysis(Analysis):
 
     def _tables(self) -> list[Table]:
         tables = super()._tables()
+        if self.uncertainty is not None:
+            tables.insert(1, self.uncertainty._table())
         if self.states is not None:
             rows = self.states._rows()
             ranked = [rows[state] for state in np.argsort(-self.states.share.round(12), kind="stable")]
@@ -136,6 +145,8 @@ class SystemAnalysis(Analysis):
         data = super()._json()
         if self.devices is not None:
             data |= {"devices": self.devices, "parts": parts_json(self.parts, None)}
+        if self.uncertainty is not None:
+            data["uncertainty"] = self.uncertainty._json()
         if self.diagram is not None:
             data["diagram"] = self.diagram
         if self.states is not None:

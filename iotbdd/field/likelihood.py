@@ -9,18 +9,17 @@ from typing import Any
 
 import numpy as np
 
+from iotbdd.competing.evidence import TAIL, WIDEST_LOG, mean_interval
 from iotbdd.core.arrays import Floats
 from iotbdd.core.laws import Law, as_law
 
 LAWS = ("auto", "exponential", "weibull", "lognormal")
 
-_TAIL = 0.025
-_Z = 1.959963984540054  # the normal quantile that leaves that tail
+_Z = 1.959963984540054  # the normal quantile that leaves TAIL
 # The gain in log-likelihood that one more parameter makes by chance one time in a hundred: half of χ²(1) at 99 %.
 _CLEAR_GAIN = 3.317
 # With fewer ends than this, that χ² is too rough a guide, and so is the shape.
 _FEWEST_FOR_SHAPE = 10
-_WIDEST_LOG = 700.0  # its exponential is still a float
 
 
 @dataclass(frozen=True)
@@ -63,15 +62,10 @@ class Estimate:
 
 
 def _constant_rate(data: Durations, mean: str) -> Estimate:
-    """The interval is that of a Poisson count. With no end, the law is its one-sided 95 % bound."""
-    from scipy.special import gammaincinv
-
-    count, total = len(data.ended), data.total
-    if not count:
-        bound = total / -math.log(2 * _TAIL)
-        return Estimate({mean: bound}, {mean: (bound, math.inf)}, 0.0, 0)
-    interval = total / float(gammaincinv(count + 1, 1 - _TAIL)), total / float(gammaincinv(count, _TAIL))
-    return Estimate({mean: total / count}, {mean: interval}, count * (math.log(count / total) - 1), count)
+    """With no end, the law is the one-sided 95 % bound on the rate."""
+    count = len(data.ended)
+    value = data.total / (count or -math.log(2 * TAIL))
+    return Estimate({mean: value}, {mean: mean_interval(value, count)}, -count * (math.log(value) + 1), count)
 
 
 # For the standardised logarithms of the durations: the log-likelihood of each, and its first two derivatives.
@@ -79,7 +73,7 @@ _Terms = Callable[[Floats, Any], tuple[Floats, Floats, Floats]]
 
 
 def _weibull_terms(z: Floats, ended: Any) -> tuple[Floats, Floats, Floats]:
-    hazard = np.exp(np.minimum(z, _WIDEST_LOG / 2))
+    hazard = np.exp(np.minimum(z, WIDEST_LOG / 2))
     return ended * z - hazard, ended - hazard, -hazard
 
 
@@ -116,7 +110,7 @@ def _with_shape(data: Durations, kind: str) -> Estimate | None:
 
     best = minimize(cost, np.array([0.0, 1.0]), jac=True, hess=curvature, method="trust-exact", options={"gtol": 1e-9})
     offset, slope = best.x
-    if not np.abs(best.jac).max() < 1e-5 or abs(centre + spread * offset / slope) > _WIDEST_LOG:
+    if not np.abs(best.jac).max() < 1e-5 or abs(centre + spread * offset / slope) > WIDEST_LOG:
         return None
     covariance = np.linalg.inv(count * curvature(best.x))
 
@@ -125,7 +119,7 @@ def _with_shape(data: Durations, kind: str) -> Estimate | None:
     covariance = gradients @ covariance @ gradients.T
     errors = np.sqrt(np.diag(covariance))
     middles = np.array([centre + spread * offset / slope, sign * math.log(slope / spread)])
-    ends = np.exp(np.clip(middles[:, None] + np.outer(errors, [0, -_Z, _Z]), -_WIDEST_LOG, _WIDEST_LOG))
+    ends = np.exp(np.clip(middles[:, None] + np.outer(errors, [0, -_Z, _Z]), -WIDEST_LOG, WIDEST_LOG))
     found = dict(zip((size, form), ends.tolist(), strict=True))
     return Estimate(
         {kind: {key: value for key, (value, _, _) in found.items()}},

@@ -10,6 +10,7 @@ from typing import Any, Self
 
 from iotbdd.core.errors import InputError, IotbddError, quoted, suggestion
 from iotbdd.core.fields import Field
+from iotbdd.core.names import by_known_names
 from iotbdd.core.quantities import parse_time_unit, whole_number
 from iotbdd.markov.events import LARGEST_VALUE, Rules, event_data, read_event, texts_of
 from iotbdd.markov.exploration import explore
@@ -154,8 +155,7 @@ class Automaton(Rules):
             Of the same class as this one.
         """
         data = self._data()
-        for name, value in values.items():
-            self._check_parameters([name])
+        for name, value in by_known_names(self.parameters, values, "parameter").items():
             self._place(data, name, value)
         try:
             changed = self._from_data(data)

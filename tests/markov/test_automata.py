@@ -177,3 +177,8 @@ def test_repeated_analyses_keep_no_memory():
         sizes.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
     assert sizes[2] - sizes[1] < 20_000
+
+
+def test_a_parameter_is_found_in_any_normal_form():
+    model = Automaton({"up": 1}, [LOSS], "up == 0", parameters={"d\u00e9bit": 1, "lam": "d\u00e9bit"})
+    assert model.with_parameters({"de\u0301bit": 2}).parameters["lam"] == 2

@@ -25,6 +25,7 @@ from iotbdd.competing.repair.lookback import LookingBack, Moment, View
 from iotbdd.competing.repair.meshes import by_search, suits_search
 from iotbdd.competing.repair.results import SystemAvailability, Target
 from iotbdd.competing.system import System
+from iotbdd.competing.uncertainty import SAMPLED_AIM, Measured
 from iotbdd.core import effort, quantities
 from iotbdd.core.arrays import Floats
 from iotbdd.core.choice import Attempt
@@ -71,6 +72,7 @@ def system_availability(
     method: str = "auto",
     importance: bool = False,
     target: float | str | None = None,
+    uncertainty: bool = False,
     tolerance: float | str | None = None,
     seed: int | None = None,
     executor: Executor | None = None,
@@ -81,14 +83,21 @@ def system_availability(
     aim = None if target is None else quantities.probability(target, "the target")
     request = Request(Budget(limits), tolerance=check_tolerance(tolerance), seed=check_seed(seed), executor=executor)
     system = with_mttr(system, mttr)
-    at = checked_times(system, times)
+    at, measured = checked_times(system, times), Measured(system) if uncertainty else None
     clocks, year = Clocks(lowered(system)), HOURS_IN["y"] / HOURS_IN[system.time_unit]
     notes: list[str] = []
     figures = whole_system(clocks, at, method, request, notes)
     view = View(clocks, float(at[-1]), float(at[-1])) if at[-1] else View(clocks, 1e-200, 1e-200)
     table = DeviceTable(clocks.wiring, {event: view.outage(event).down for event in clocks.cycle_of}, request.budget)
     found: dict[str, Any] = {"parts": table.parts(system.devices)}
-    found["devices"] = _devices(view, table, figures, list(system.devices), year, request, method, notes)
+    devices = _devices(view, table, figures, list(system.devices), year, request, method, notes)
+    found["devices"] = devices._of(system.devices)
+    if measured is not None:
+        if figures.method == "simulate":
+            solve = partial(_downtime, at[-1:], "simulate", replace(request, tolerance=SAMPLED_AIM), year)
+        else:
+            solve = partial(_downtime, at[-1:], method, request, year)
+        found["uncertainty"] = measured.carry(solve, figures.means[-1].down * year, "downtime", year)
     if importance:
         found["importance"] = _importance(view, request, notes)
     if aim is not None:
@@ -115,6 +124,11 @@ def system_availability(
         notes=(*notes, *system.assumptions),
         **found,
     )
+
+
+def _downtime(times: Floats, method: str, request: Request, year: float, system: System) -> tuple[float, float]:
+    mean = whole_system(Clocks(lowered(system)), times, method, request, []).means[-1]
+    return mean.down * year, mean.down_error * year
 
 
 def checked_times(system: System, times: Times | None) -> Floats:
@@ -162,6 +176,10 @@ def _aim_of_means(request: Request) -> float:
     return (request.tolerance or 10 * AIM) / 10
 
 
+def _corners(clocks: Clocks) -> list[float]:
+    return [corner for cycle in clocks.cycles for corner in cycle.first_life._corners]
+
+
 def _looking_back(clocks: Clocks, times: Floats, method: str, request: Request) -> _Figures:
     is_long_run = times[-1] == LONG_RUN
     patience = _patience(request, _PATIENCE if is_long_run else _PATIENCE_OVER_TIME)
@@ -173,9 +191,8 @@ def _looking_back(clocks: Clocks, times: Floats, method: str, request: Request) 
         return _Figures(name, moments, moments, is_bounded=is_bounded)
     most = int(np.clip(_DEVICE_MOMENTS / len(clocks.system.devices), *_MOMENTS))
     scale, horizon = min([*clocks.repair_means, float(later.min())]), float(later.max())
-    corners = [corner for cycle in clocks.cycles for corner in cycle.first_life._corners]
     aim = _aim_of_means(request)
-    found = iter(averages(partial(engine.at, horizon=horizon), later, scale, aim, most, corners))
+    found = iter(averages(partial(engine.at, horizon=horizon), later, scale, aim, most, _corners(clocks)))
     means = [next(found) if time else moment for time, moment in zip(times, moments, strict=True)]
     if not clocks.repair_means:  # then the one outage is the failure, however sudden its law
         start = engine.at_start(instant).down
@@ -191,7 +208,7 @@ def _by_search(clocks: Clocks, times: Floats, request: Request) -> _Figures:
     means = moments
     if times[-1] < LONG_RUN:
         scale, aim = min([*clocks.repair_means, float(times.min())]), _aim_of_means(request)
-        means = averages(partial(at, horizon=float(times.max())), times, scale, aim, _MOMENTS[0])
+        means = averages(partial(at, horizon=float(times.max())), times, scale, aim, _MOMENTS[0], _corners(clocks))
     figures = _Figures("search", moments, means)
     return figures._replace(is_bounded=bool(clocks.jammers) or figures.doubt > _EXACT)
 

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from iotbdd.competing.device_results import Devices, Part, parts_json, parts_table
+from iotbdd.competing.uncertainty_results import SystemUncertainty
 from iotbdd.core.arrays import Floats
 from iotbdd.core.importance import Importance
 from iotbdd.core.quantities import HOURS_IN, span_in_words
@@ -55,6 +56,8 @@ class SystemAvailability(Result):
         Of each event to the unavailability at the last time, if asked for.
     target
         If one was given.
+    uncertainty
+        If asked for: what the intervals of the measured laws leave open of the last `downtime`.
     """
 
     method: str
@@ -72,6 +75,7 @@ class SystemAvailability(Result):
     upper: Floats | None = None
     importance: Importance | None = None
     target: Target | None = None
+    uncertainty: SystemUncertainty | None = None
     time_unit: str = "h"
     name: str = ""
 
@@ -96,6 +100,11 @@ class SystemAvailability(Result):
             aim, missed, error = self.target
             chance = f"{in_words(float(f'{missed:.3g}'))} ± {error:.1g}" if missed else f"below {error:.1g}"
             sentences.append(f"A year misses {100 * aim:.10g} % with probability {chance}.")
+        if self.uncertainty is not None:
+            unit = HOURS_IN[self.time_unit]
+            sentences.append(
+                self.uncertainty._verdict(lambda time: span_in_words(time * unit, 2), " a year on average")
+            )
         return " ".join(sentences)
 
     def _how(self, error: float) -> str:
@@ -115,6 +124,8 @@ class SystemAvailability(Result):
         columns = ({} if self._is_long_run else {f"time ({unit})": self.times}) | self._per_time()
         title = f"Availability, with downtime ({unit}) and outages a year"
         tables = [Table("availability", title, tuple(columns), rows_of(*columns.values()))]
+        if self.uncertainty is not None:
+            tables.append(self.uncertainty._table(f" ({unit} a year)"))
         if self.importance is not None:
             tables.append(self.importance._table(f"Importance for downtime{at}"))
         return [*tables, self.devices._table(unit, at), parts_table(self.parts, unit, self._year)]
@@ -122,7 +133,8 @@ class SystemAvailability(Result):
     def _json(self) -> dict[str, Any]:
         data = {"method": self.method, "exact": self.exact, "time_unit": self.time_unit, "times": self.times}
         data |= self._per_time() | {"devices": self.devices, "parts": parts_json(self.parts, self._year)}
-        extras = {"importance": self.importance, "target": self.target and self.target._asdict()}
+        extras: dict[str, Any] = {"importance": self.importance, "target": self.target and self.target._asdict()}
+        extras["uncertainty"] = self.uncertainty and self.uncertainty._json()
         return data | {key: value for key, value in extras.items() if value is not None}
 
     def _curves(self) -> list[Curve]:
