@@ -5,25 +5,44 @@ KERNELS := $(shell find iotbdd -name '*.pyx' -o -name '*.pxd')
 # Our matrices are small, and idle BLAS threads would only disturb the timings.
 export OPENBLAS_NUM_THREADS = 1
 
-.PHONY: setup demo test lint test-checked test-autoref test-install bench bench-quick notebooks lock
+# The lock file fixes every version. A target installs only what it needs, and `make setup` installs all of it.
+INSTALL := $(BIN)/pip install --quiet --no-compile --constraint requirements.lock
+EXTRA := import sys, tomllib; \
+	print(*tomllib.load(sys.stdin.buffer)["project"]["optional-dependencies"][sys.argv[1]], sep="\n")
 
-setup: .venv/.installed
+.PHONY: setup demo test docs pictures lint test-checked test-autoref test-install bench bench-quick notebooks lock
 
-.venv/.locked: requirements.lock
+setup: .venv/.installed .venv/.locked
+
+$(BIN)/pip:
 	$(PYTHON) -m venv .venv
+
+.venv/.locked: requirements.lock | $(BIN)/pip
 	$(BIN)/pip install --quiet --no-compile --no-deps --requirement requirements.lock
 	touch $@
 
-.venv/.installed: .venv/.locked pyproject.toml build_kernels.py $(KERNELS)
-	$(BIN)/pip install --quiet --no-deps --no-build-isolation --editable .
+.venv/.installed: requirements.lock pyproject.toml build_kernels.py $(KERNELS) | $(BIN)/pip
+	$(INSTALL) Cython setuptools
+	$(INSTALL) --no-build-isolation --editable .
 	touch $@
 
-demo: setup
+.venv/.with-%: .venv/.installed
+	$(BIN)/python -c '$(EXTRA)' $* <pyproject.toml >$@.txt
+	$(INSTALL) --requirement $@.txt
+	touch $@
+
+demo: .venv/.installed
 	$(BIN)/iotbdd --version
 	$(BIN)/iotbdd analyze examples/smart_home.yaml --time 1000 --states --importance
 
-test: setup
+test: .venv/.with-test
 	$(BIN)/pytest --quiet --numprocesses auto --maxprocesses 4 --dist worksteal
+
+docs: .venv/.with-docs
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
+
+pictures: setup
+	$(BIN)/python docs/tools/pictures.py
 
 lint: setup
 	$(BIN)/ruff check .

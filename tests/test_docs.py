@@ -1,6 +1,7 @@
 """Runs every example of the README and the manual."""
 
 import re
+import runpy
 import shlex
 import shutil
 from pathlib import Path
@@ -8,7 +9,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 FILE_NAME = re.compile(r"(?:#|//|<!--) ([\w-]+\.\w+)(?: -->)?\n")
 # Errors near the last digit differ between processors.
@@ -22,7 +23,8 @@ def squeezed(line):
 @pytest.mark.filterwarnings("ignore::iotbdd.IotbddWarning")
 @pytest.mark.parametrize("page", [page for page in PAGES if "```" in page.read_text()], ids=lambda page: page.name)
 def test_examples_run_and_print_what_is_shown(page, command, tmp_path, monkeypatch, capsys):
-    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    if page.parent.name != "tutorials":  # their readers have only an installed wheel
+        shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
     namespace = {"__name__": "manual"}
     for language, body in BLOCK.findall(page.read_text()):
@@ -46,3 +48,10 @@ def test_examples_run_and_print_what_is_shown(page, command, tmp_path, monkeypat
 def test_links_lead_somewhere(page):
     links = re.findall(r"\]\((?!https?:)([^)#]+)", BLOCK.sub("", page.read_text()))
     assert [link for link in links if not (page.parent / link).exists()] == []
+
+
+def test_the_pictures_say_what_the_product_draws_today():
+    """`make pictures` draws them again. Only their words are compared, since the rest varies with matplotlib."""
+    words = re.compile(rb"<text[^>]*>([^<]+)")
+    for name, drawn in runpy.run_path(str(ROOT / "docs" / "tools" / "pictures.py"))["drawings"]().items():
+        assert words.findall((ROOT / "docs" / "images" / name).read_bytes()) == words.findall(drawn) != []

@@ -15,6 +15,7 @@ _WIDEST = 620.0
 _PADDING = 7.0
 _SMALL = FONT_SIZE - 1
 _FEW_LINKS = 12
+_CAUSE = "#8a6100"
 
 
 def _spread(outline: Outline, extents: Sequence[float], gap: float) -> tuple[list[float], float]:
@@ -56,11 +57,12 @@ class _Layout:
         self.depths = [30.0 if any(box.detail for box in boxes) else 22.0] * (max(self.levels) + 1)
         self.gap = 30.0
         if not self.is_downward:
-            self.extents, self.gap = [15.0] * len(boxes), 46.0 if outline.links else 26.0
+            self.extents, self.gap = [15.0] * len(boxes), 46.0 if outline.links or outline.causes else 26.0
             self.across, self.breadth = _spread(outline, self.extents, 4)
             for level, (text, detail) in zip(self.levels, texts, strict=True):
                 self.depths[level] = max(self.depths[level], text + detail + (3 if detail else 2) * _PADDING)
-        self.starts = [sum(self.depths[:level]) + level * self.gap for level in range(len(self.depths))]
+        lead = 0.4 * self.gap if outline.causes else 0.0  # for the arcs between boxes of the first level
+        self.starts = [lead + sum(self.depths[:level]) + level * self.gap for level in range(len(self.depths))]
         self.length = self.starts[-1] + self.depths[-1]
 
     def point(self, along: float, across: float) -> tuple[float, float]:
@@ -83,8 +85,9 @@ def _draw_box(sheet: Sheet, layout: _Layout, row: int, box: Box, heat: Heat) -> 
     width, height = layout.point(layout.depths[level], layout.extents[row])
     rounding = min(width, height) / 2 if box.shape == "round" else 2
     fill = heat.fill(box.share) if box.shape == "square" else heat.fill(box.share, "white")
-    style = {"facecolor": fill, "edgecolor": LINE, "linewidth": 0.8 * sheet.scale, "zorder": 3}
-    dashes = "--" if box.shape == "group" else "-"
+    edge = _CAUSE if box.shape == "cause" else LINE
+    style = {"facecolor": fill, "edgecolor": edge, "linewidth": 0.8 * sheet.scale, "zorder": 3}
+    dashes = "--" if box.shape in ("group", "cause") else "-"
     sheet.ax.add_patch(
         FancyBboxPatch((x, y), width, height, f"round,pad=0,rounding_size={rounding}", ls=dashes, **style)
     )
@@ -106,6 +109,8 @@ def draw_outline(outline: Outline, ax: Axes | None) -> Axes:
         caption += " Dark lines are shortest ways home, and pale ones the other links."
     if not is_busy and any(layout.levels[one] == layout.levels[other] for one, other in outline.links):
         caption += " Dotted lines join devices of one level."
+    if outline.causes:
+        caption += " Brown dashes join a common cause to its members."
     sheet = Sheet(ax, *layout.point(layout.length, layout.breadth), caption.strip(), heat)
     for one, other in outline.links:
         colour, width, dashes = ("#c9d6e8", 0.5, "-") if is_busy else (LINE, 0.9, "-")
@@ -113,6 +118,8 @@ def draw_outline(outline: Outline, ax: Axes | None) -> Axes:
             colour, width, dashes = BLUE, 1.2, ":"
         line = PathPatch(layout.curve(one, other), fill=False, color=colour, lw=width * sheet.scale, ls=dashes)
         sheet.ax.add_patch(line)
+    for cause, member in outline.causes:
+        sheet.ax.add_patch(PathPatch(layout.curve(cause, member), fill=False, color=_CAUSE, lw=sheet.scale, ls="--"))
     for row, box in enumerate(outline.boxes):
         if box.parent is not None:
             dashes = "--" if box.is_distant else "-"

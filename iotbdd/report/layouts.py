@@ -94,7 +94,7 @@ def _tree(wires: Wires, values: Mapping[str, str]) -> Layout | None:
         width = max(boxes[name].width for name in names)
         for name in names:
             layout.spots[name] = replace(boxes[name], x=left + width / 2, y=(rows[name] + 0.5) * _ROW, width=width)
-        left += width + 44
+        left += width + (44 if taken <= 20 else 80)  # lines that fan out far need more room
     return layout
 
 

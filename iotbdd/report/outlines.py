@@ -18,6 +18,7 @@ _MOST_KEPT = 28
 _MOST_LEVELS = 5
 _MOST_ROOTS = 12
 _MOST_INPUTS = 8
+_MOST_CAUSES = 6
 _CONSTRAINTS = ("fdep", "seq", "mutex")  # gates of a dynamic tree that stand beside its top
 
 Shares = Mapping[str, float]
@@ -25,7 +26,7 @@ Shares = Mapping[str, float]
 
 @dataclass
 class Box:
-    """`parent` is the index of an earlier box. `shape` is square, round, or group for those that stand for many."""
+    """`parent` is the index of an earlier box. `shape` is square, round, cause, or group if it stands for many."""
 
     text: str
     detail: str = ""
@@ -39,6 +40,7 @@ class Box:
 class Outline:
     boxes: list[Box] = field(default_factory=list)
     links: list[tuple[int, int]] = field(default_factory=list)
+    causes: list[tuple[int, int]] = field(default_factory=list)
     caption: str = ""
 
     def add(self, box: Box) -> int:
@@ -76,6 +78,15 @@ def _worth_showing(order: list[str], parents: Mapping[str, str | None], shares: 
     return kept
 
 
+def _add_causes(outline: Outline, system: System, rows: Mapping[str, int], shares: Shares) -> None:
+    causes = sorted(system.common_causes, key=lambda name: -shares.get(name, 0.0))
+    for name in causes[:_MOST_CAUSES]:
+        row = outline.add(Box(label(name, 28), percent(shares.get(name, 0.0)), "cause", shares.get(name)))
+        outline.causes += [(row, rows[member]) for member in system.common_causes[name].members if member in rows]
+    if len(causes) > _MOST_CAUSES:
+        outline.add(Box(f"{len(causes) - _MOST_CAUSES:,} more common causes", "", "group"))
+
+
 def of_system(system: System, event_shares: Shares | None) -> Outline:
     shares = {
         name: max(found)
@@ -111,6 +122,7 @@ def of_system(system: System, event_shares: Shares | None) -> Outline:
     }
     drawn = {frozenset((row, box.parent)) for row, box in enumerate(outline.boxes)}
     outline.links = sorted((min(pair), max(pair)) for pair in pairs - drawn)
+    _add_causes(outline, system, rows, event_shares or {})
     if len(rows) < len(order):
         which = "by importance" if shares else "by how many they serve"
         outline.caption = (

@@ -33,6 +33,7 @@ def vote_diagram(count):
     ("model", "expected"),
     [
         (HOME, {"G1", "G2", "S1", "S2", "S3"}),
+        (HOME.replace(common_causes={"storm": iotbdd.CommonCause(["G1", "S2"], {"rate": 1})}), {"storm", "G1"}),
         (load(EXAMPLES / "pump_station.xml"), {"controller", "2 of 3", "AND"}),
         (load(EXAMPLES / "cold_store.dft"), {"surge", "FDEP", "PAND"}),
         (load(EXAMPLES / "lora_mesh.yaml"), set("1234567")),
