@@ -66,7 +66,7 @@ def add_sampling(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("sampling")
     group.add_argument("--seed", type=int, metavar="N", help="the seed (default: 0)")
     workers = group.add_mutually_exclusive_group()
-    workers.add_argument("--jobs", type=int, default=1, metavar="N", help="share the work among N threads")
+    workers.add_argument("--jobs", type=int, metavar="N", help="use N threads (default: up to 4, where they pay)")
     workers.add_argument("--scheduler", metavar="ADDRESS", help="share the work on a Dask cluster")
 
 
@@ -83,10 +83,10 @@ def executor_of(options: argparse.Namespace) -> Iterator[Executor | None]:
             raise InputError(f"no Dask scheduler answers at {options.scheduler}: {error}. Check the address.") from None
         with client:
             yield client.get_executor(pure=False)
-    elif whole_number(options.jobs, "--jobs", least=1) > 1:
+    elif options.jobs is not None:
         from concurrent.futures import ThreadPoolExecutor
 
-        with ThreadPoolExecutor(min(options.jobs, _MOST_JOBS)) as pool:
+        with ThreadPoolExecutor(min(whole_number(options.jobs, "--jobs", least=1), _MOST_JOBS)) as pool:
             yield pool
     else:
         yield None

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from iotbdd.competing.choice import LOOSE_AIM, METHODS, Candidate, Engines
-from iotbdd.competing.engine import AIMED_ERROR, Outcome, Request
+from iotbdd.competing.choice import METHODS, Candidate, Engines
+from iotbdd.competing.engine import AIMED_ERROR, LOOSE_AIM, Outcome, Request
 from iotbdd.competing.lowering import lowered, refuse_repair
 from iotbdd.competing.results import SystemAnalysis
 from iotbdd.competing.sequence import check_orderable
@@ -126,7 +126,7 @@ class CompiledSystem:
             found |= {"mttf": life.mean, "mttf_error": life.error, "exact": found["exact"] and not life.notes}
             notes += life.notes
         if devices:
-            found |= _devices(given, system, float(at[-1]), request)
+            found |= _devices(given, system, float(at[-1]), replace(request, tolerance=aim))
         if cut_sets or most_likely is not None:
             found["_worst_order"] = _cut_sets(system, float(at[-1]), most_likely, budget)
             if self._engines.wiring.propagating:

@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from iotbdd.bdd.program import WORK_PER_SECOND
-from iotbdd.competing.engine import AIMED_ERROR, SECOND, Engine, Outcome, Request
+from iotbdd.competing.engine import AIMED_ERROR, LOOSE_AIM, SECOND, Engine, Outcome, Request
 from iotbdd.competing.system import System
 from iotbdd.competing.wiring import Wiring, with_harmless_contained
 from iotbdd.core import effort
@@ -19,10 +19,8 @@ from iotbdd.core.options import option
 from iotbdd.sampling.batches import AIMED_HALF_WIDTH
 
 METHODS = ("auto", "bdd", "bddr", "ftr", "sweep", "wide", "simulate")
-LOOSE_AIM = 1e-5  # a sweep to five digits still beats an estimate to three
 CLOSE_BOUNDS = 1e-4  # with no tolerance, bounds this close beat a long wait for more digits
 
-_SHORT_WAIT = 5.0  # seconds of work for one time, up to which an exact method goes before bounds
 _SMALL_GATEWAYS, _SMALL_DEVICES = 10, 1000  # up to which the published method is as quick as any
 _READING_PER_DEVICE = 1e-4 * SECOND  # a method that costs less than reading the model is taken at once
 
@@ -74,7 +72,7 @@ class Engines:
         if name == "sweep":
             from iotbdd.competing.sweep.method import Sweep
 
-            return Sweep(self.wiring, request)
+            return Sweep(self.wiring, request, is_hurried=self.method == "auto")
         if name == "wide":
             from iotbdd.competing.wide.method import Wide
 
@@ -103,7 +101,9 @@ class Engines:
             with Attempt(request.budget, has_fallback=place < len(candidates) or bool(tried)) as attempt:
                 asked = replace(request, tolerance=tolerance, budget=attempt.budget)
                 outcome = self.get(name, asked).evaluate(system, times, asked)
-                if outcome.meets(tolerance or (CLOSE_BOUNDS if outcome.is_bounded else AIMED_ERROR)):
+                if outcome.is_enough or outcome.meets(
+                    tolerance or (CLOSE_BOUNDS if outcome.is_bounded else AIMED_ERROR)
+                ):
                     return name, outcome
                 tried.append((name, outcome))
         return min(tried, key=lambda item: item[1].error.max())
@@ -140,7 +140,7 @@ class Engines:
         scale = math.sqrt(len(times)) * (2 if request.importance else 1)
         patience = request.budget.part(0.5).work(request.patience * scale, SECOND)
         exact = [Candidate(name, request.tolerance) for name in cheapest_first(costs, patience)]
-        if exact and costs[exact[0].method] <= _SHORT_WAIT * scale * SECOND:
+        if exact and costs[exact[0].method] <= effort.SHORT_WAIT * scale * SECOND:
             return exact
         loose = replace(request, tolerance=max(request.tolerance or 0, LOOSE_AIM))
         if not exact and self._cost("sweep", system, times, loose) <= patience:

@@ -20,6 +20,7 @@ from iotbdd.faulttree.options import AUTOMATIC, DiagramFacts, DiagramOptions
 from iotbdd.sampling.batches import DEFAULT_SEED
 
 AIMED_ERROR = 1e-9
+LOOSE_AIM = 1e-5  # a sweep to five digits still beats an estimate to three
 # Costs are counted in work and not by the clock, so that a model always takes the same path. This is about a second.
 SECOND = 1e9
 
@@ -56,6 +57,7 @@ class Outcome:
     notes: tuple[str, ...] = ()
     diagram: DiagramFacts | None = None
     is_bounded: bool = False  # whether the error is half the gap between proved bounds
+    is_enough: bool = False  # whether it stopped short of its aim because more digits are not worth the wait
 
     @property
     def unreliability(self) -> Floats:

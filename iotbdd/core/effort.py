@@ -5,6 +5,7 @@ clock, so a model takes the same path, and a seed gives the same result, on ever
 """
 
 AT_ONCE = 0.1  # a method this quick is taken without pricing the others
+SHORT_WAIT = 5.0  # for one time, up to which an exact method goes before bounds
 TRIAL = 5.0  # for a diagram whose size cannot be foreseen, while another method may still be cheap
 SAMPLES = 6.0  # about what ± 0.2 % takes
 TRAJECTORIES = 10.0  # their bounds narrow slowly after the first seconds

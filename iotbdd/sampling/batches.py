@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import math
+import os
+import threading
+import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future, wait
@@ -21,6 +24,9 @@ DEFAULT_SEED = 0
 AIMED_HALF_WIDTH = 0.002  # of the unreliability
 
 _TASKS_AHEAD = 64  # keeps a cluster busy, and wastes little when the caller stops early
+_ALONE = 0.1  # seconds before threads join in, so that a small job starts none
+_LEAST_TASK = 1e-3  # seconds; shorter tasks are mostly Python, which threads only slow down
+_MOST_THREADS = 4  # more only wait for each other between the kernels
 _LONGEST_WAIT = 1.0  # seconds; `wait` does not wake for a future that is cancelled from outside
 
 
@@ -53,6 +59,7 @@ def map_in_order(
     tasks: Iterable[Task],
     executor: Executor | None = None,
     budget: Budget | None = None,
+    ahead: int = _TASKS_AHEAD,
 ) -> Iterator[Outcome]:
     """Yield the outcomes in the order of the tasks. A caller that stops early cancels those not yet begun.
 
@@ -83,10 +90,33 @@ def map_in_order(
     try:
         for task in tasks:
             pending.append((task, executor.submit(work, task)))
-            if len(pending) >= _TASKS_AHEAD:
+            if len(pending) >= ahead:
                 yield oldest()
         while pending:
             yield oldest()
     finally:
         for _, future in pending:
             future.cancel()
+
+
+def map_on_cores(
+    work: Callable[[Task], Outcome], tasks: Iterable[Task], executor: Executor | None, budget: Budget
+) -> Iterator[Outcome]:
+    """The same, for tasks that run in kernels. With no executor, a job that proves long is shared among threads."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    # Any other thread is likely to be a worker already.
+    if executor is not None or cores == 1 or threading.current_thread() is not threading.main_thread():
+        yield from map_in_order(work, tasks, executor, budget)
+        return
+    waiting, start = iter(tasks), time.perf_counter()
+    for done, task in enumerate(waiting, 1):
+        yield work(task)
+        if time.perf_counter() - start > max(_ALONE, done * _LEAST_TASK):
+            break
+    else:
+        return
+    from concurrent.futures import ThreadPoolExecutor
+
+    threads = min(cores, _MOST_THREADS)
+    with ThreadPoolExecutor(threads) as pool:
+        yield from map_in_order(work, waiting, pool, budget, ahead=2 * threads)

@@ -14,13 +14,14 @@ from iotbdd.competing.devices.reach import Reach
 from iotbdd.competing.engine import Request
 from iotbdd.competing.parts import PROPAGATED, Device
 from iotbdd.competing.system import System, Vote
-from iotbdd.competing.wiring import Wiring
+from iotbdd.competing.wiring import Wiring, with_harmless_contained
 from iotbdd.core.arrays import Floats
 from iotbdd.core.choice import Attempt
 from iotbdd.core.laws import NEVER
 from iotbdd.core.limits import Budget
 from iotbdd.core.results import worst_first
 from iotbdd.core.walks import users_of
+from iotbdd.sampling.batches import AIMED_HALF_WIDTH
 
 _ROUNDING = 1e-13
 _IMPORTANCE_SLACK = 100  # times the error of the whole, which an engine allows its importance
@@ -141,6 +142,21 @@ def probed(system: System, time: float, request: Request) -> tuple[Floats, Float
     return out, np.maximum(_IMPORTANCE_SLACK * outcome.error[0] / (escaped or 1.0), 1e-11) * out
 
 
+def _exact(wiring: Wiring, time: float, request: Request) -> tuple[Floats, Floats]:
+    patience = request.patience if request.tolerance else _PATIENCE
+    return probed(wiring.system, time, replace(request, patience=patience, may_sample=False))
+
+
+def _bounded(wiring: Wiring, time: float, request: Request) -> tuple[Floats, Floats]:
+    from iotbdd.competing.wide.devices import bounded_devices
+
+    return bounded_devices(Wiring(with_harmless_contained(wiring.system)), time, request)
+
+
+def _sampled(wiring: Wiring, time: float, request: Request) -> tuple[Floats, Floats]:
+    return probed(wiring.system, time, request)
+
+
 def unrepaired_devices(table: DeviceTable, system: System, time: float, request: Request) -> tuple[Floats, Floats]:
     """Each device's chance of having been lost by a time, with its error, in a system with no repair."""
     wiring = table.wiring
@@ -148,12 +164,18 @@ def unrepaired_devices(table: DeviceTable, system: System, time: float, request:
         return table.local, table.cut_error
     is_silenced = any(not system.devices[name].spread.after_local_failure for name in wiring.propagating)
     if is_silenced or any(not isinstance(victim, str) or victim in wiring.gateways for victim in wiring.attackers_of):
-        return probed(system, time, request)
+        for method in (_exact, _bounded):
+            with Attempt(request.budget, has_fallback=True):
+                out, error = method(wiring, time, request)
+                if (error <= (request.tolerance or AIMED_HALF_WIDTH) * out + _ROUNDING).all():
+                    return out, error
+        return _sampled(wiring, time, request)
     low, high = table.bounds()
     out, error = (low + high) / 2, (high - low) / 2
-    with Attempt(request.budget, has_fallback=True):
-        asked = request if request.tolerance else replace(request, patience=_PATIENCE, may_sample=False)
-        out, error = probed(system, time, asked)
+    for method in (_exact, _bounded, _sampled) if request.tolerance else (_exact, _bounded):
+        with Attempt(request.budget, has_fallback=True):
+            out, error = method(wiring, time, request)
+            break
     low, high = np.maximum(low, out - error), np.minimum(high, out + error)
     is_met = low <= high  # a sampled interval can miss
     return np.where(is_met, (low + high) / 2, out), np.where(is_met, (high - low) / 2, error)

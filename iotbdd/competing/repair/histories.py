@@ -22,7 +22,7 @@ from iotbdd.core.errors import LimitError
 from iotbdd.core.laws import Exponential
 from iotbdd.core.limits import Budget, Limits
 from iotbdd.core.progress import progress
-from iotbdd.sampling.batches import generator, kernel_seed, map_in_order
+from iotbdd.sampling.batches import generator, kernel_seed, map_on_cores
 from iotbdd.sampling.durations import durations_of
 from iotbdd.sampling.means import NO_SAMPLES, UNMET, Mean
 
@@ -192,7 +192,7 @@ class Simulator:
     def _sampled(self, watch: _Watch, columns: tuple[int, ...], most_work: float) -> tuple[Estimate, int]:
         mean, hits, work, request = NO_SAMPLES, 0, 0.0, self.request
         with progress("Histories", most_work) as advance, np.errstate(invalid="ignore"):
-            for figures, more_hits, more_work in map_in_order(
+            for figures, more_hits, more_work in map_on_cores(
                 watch, itertools.count(), request.executor, request.budget
             ):
                 request.budget.check_time(_DOING)

@@ -1,7 +1,9 @@
 """What follows from sampled clocks. Lists of lists come as `starts` and `items`; one row is one history."""
 
-from libc.math cimport INFINITY, exp, lgamma, log
+from libc.math cimport INFINITY, lgamma
 from libc.stdint cimport int32_t, uint8_t
+
+from iotbdd.competing.sampling._binomial cimport binomial, both_tails
 
 import numpy as np
 
@@ -136,20 +138,6 @@ cdef class Connections:
         return np.asarray(exposure), np.asarray(lifetime)
 
 
-cdef inline double binomial(Py_ssize_t n, Py_ssize_t k, double p, double q, const double* log_factorial) noexcept nogil:
-    return exp(log_factorial[n] - log_factorial[k] - log_factorial[n - k] + k * log(p) + (n - k) * log(q))
-
-
-cdef inline double upper_tail(Py_ssize_t n, Py_ssize_t k, double p, double q, const double* log_factorial) noexcept nogil:
-    """P(k or more of n), for k beyond the mean, where the terms only fall."""
-    cdef double term = binomial(n, k, p, q, log_factorial), total = 0
-    while k <= n and term > 1e-17 * total:
-        total += term
-        term *= p * (n - k) / (q * (k + 1))
-        k += 1
-    return total
-
-
 cdef class Votes:
     """works_if over independent inputs. Inputs are the watched devices, then the earlier votes."""
 
@@ -194,12 +182,8 @@ cdef class Votes:
             tail = binomial(count - 1, needed - 1, p, q, &self.log_factorial[0]) if p > 0 else needed == 1
             for i in range(count):
                 self.slope[self.unsure[i]] += self.slope[own] * tail
-        elif needed > count * p:
-            tail = upper_tail(count, needed, p, q, &self.log_factorial[0])
-            self.failed[own], self.working[own] = tail, 1 - tail
         else:
-            tail = upper_tail(count, count - needed + 1, q, p, &self.log_factorial[0])
-            self.failed[own], self.working[own] = 1 - tail, tail
+            self.failed[own], self.working[own] = both_tails(count, needed, p, q, &self.log_factorial[0])
 
     cdef void count_out(self, Py_ssize_t own, Py_ssize_t count, Py_ssize_t needed, bint backward) noexcept nogil:
         """Counts the failed inputs, or the working ones if fewer of those decide."""

@@ -10,7 +10,6 @@ from iotbdd.competing.clocks import Sensor, fates
 from iotbdd.competing.engine import Request
 from iotbdd.competing.parts import PROPAGATED
 from iotbdd.competing.sampling.sampler import IMPORTANCE, Sampler
-from iotbdd.competing.sampling.scenario import Histories
 from iotbdd.competing.sampling.search import UNSEEN_AIM
 from iotbdd.competing.system import System
 from iotbdd.core.arrays import Floats
@@ -23,6 +22,7 @@ from iotbdd.sampling.mixture import Modes, random_keys
 
 _LEAST_HISTORIES = 200
 _MOST_HISTORIES = 200_000
+_LEAST_ROWS = 64  # with fewer, the calls for each clock cost more than their histories
 _FIXED_RUNS = 8  # what the integrated events cost together, in runs of one history
 _ROUNDING = 1e-12
 
@@ -32,9 +32,10 @@ def sampled_importance(
 ) -> Importance:
     sampler = replace(sampler, mixture=sampler.broad or sampler.mixture)
     scenario, layout = sampler.scenario, sampler.scenario.layout
-    each = (scenario.work + sampler.mixture.work) * (_FIXED_RUNS + 2 * len(layout.clocks))
+    rerun = sampler.exact_follower.work + sampler.mixture.work
+    each = (scenario.work + sampler.mixture.work) * _FIXED_RUNS + 2 * len(layout.clocks) * rerun
     histories = int(np.clip(work / each, _LEAST_HISTORIES, _MOST_HISTORIES))
-    rows = max(16, min(histories, 2**18 // layout.size))
+    rows = max(_LEAST_ROWS, min(histories, 2**18 // layout.size))
     rounds = -(-histories // rows)
     rng, variations = generator(request.seed, IMPORTANCE), _Variations(system, sampler)
     birnbaum = gain = value = NO_SAMPLES
@@ -91,6 +92,7 @@ class _Variations:
 
     def __init__(self, system: System, sampler: Sampler) -> None:
         self.system, self.scenario, self.mixture = system, sampler.scenario, sampler.mixture
+        self.follower = sampler.exact_follower
         scenario, layout = self.scenario, self.scenario.layout
         self.column_of = {event: column for column, event in enumerate(system.events)}
         self.escape_of = {clock.owner: column for column, clock in enumerate(layout.escapes)}
@@ -117,7 +119,7 @@ class _Variations:
         self.if_fired = scenario.draw(random_keys(rng, len(clocks)), np.ones(1))
         self.birnbaum, self.gain = np.zeros((2, len(clocks), len(self.column_of)))
         base = scenario.histories(clocks, with_slopes=True)
-        self.value = base.parts.sum(axis=0)
+        self.value = (base if self.follower is scenario else self.follower.follow(clocks)).parts.sum(axis=0)
         total = base.hazards.sum(axis=1, keepdims=True)
         slopes = base.slopes[:, scenario.integrated]
         forced, removed = (np.exp(-total) * slopes * self.shifts["failure", law] for law in (ALWAYS, NEVER))
@@ -147,11 +149,13 @@ class _Variations:
         for column, time in times.items():
             clocks[:, column] = time
         changed = (clocks[:, list(times)] != self.clocks[:, list(times)]).any(axis=1) | (escape is not None)
-        run: Histories = self.scenario.histories(clocks[changed])
-        if escape is not None:
-            run.hazards[:, escape] = np.where(escapes & (run.exposure[:, escape] > 0), np.inf, 0.0)
         value = self.value.copy()
-        value[changed] = run.parts.sum(axis=0)
+        if escape is None:
+            value[changed] = self.follower.follow(clocks[changed]).parts.sum(axis=0)
+        else:
+            run = self.scenario.histories(clocks[changed])
+            run.hazards[:, escape] = np.where(escapes & (run.exposure[:, escape] > 0), np.inf, 0.0)
+            value[changed] = run.parts.sum(axis=0)
         return value[:, None]
 
     def add_clock(self, column: int) -> None:

@@ -18,7 +18,7 @@ from iotbdd.core.errors import LimitError
 from iotbdd.core.laws import NEVER, probabilities
 from iotbdd.core.options import option
 from iotbdd.core.progress import progress
-from iotbdd.sampling.batches import AIMED_HALF_WIDTH, generator, map_in_order
+from iotbdd.sampling.batches import AIMED_HALF_WIDTH, generator, map_on_cores
 from iotbdd.sampling.means import NO_SAMPLES, UNMET
 
 # The tail is bounded at times that grow ever faster: closely at first, and to the end of the floats in 128 steps.
@@ -30,7 +30,7 @@ def sampled_mean_lifetime(layout: Layout, system: System, work: float, request: 
     """The mean and its 95 % half-width. The layout must sample every device."""
     tolerance = request.tolerance or AIMED_HALF_WIDTH
     most = max(LEAST_BATCHES, int(work / (3 * layout.mesh_work * layout.rows)))
-    batches = map_in_order(
+    batches = map_on_cores(
         partial(_lifetimes, layout, system, request.seed), range(most), request.executor, request.budget
     )
     mean, next_look = NO_SAMPLES, LEAST_BATCHES

@@ -19,7 +19,7 @@ from iotbdd.core import effort
 from iotbdd.core.arrays import Floats
 from iotbdd.core.options import option
 from iotbdd.core.progress import progress
-from iotbdd.sampling.batches import AIMED_HALF_WIDTH, map_in_order
+from iotbdd.sampling.batches import AIMED_HALF_WIDTH, map_on_cores
 from iotbdd.sampling.means import NO_SAMPLES
 
 _WORK_RANGE = (0.25, 1000)  # times the usual work, however loose or tight the aim
@@ -70,12 +70,12 @@ class Simulation:
 
 def _estimate(sampler: Sampler, tolerance: float, work: float, request: Request) -> tuple[float, float, float]:
     """The escaped part, the local part and the half-width."""
-    scenario = sampler.scenario
-    most = max(LEAST_BATCHES, int(work / ((scenario.work + sampler.mixture.work) * scenario.layout.rows)))
+    follower = sampler.follower
+    most = max(LEAST_BATCHES, int(work / ((follower.work + sampler.mixture.work) * follower.rows)))
     mean = NO_SAMPLES
     with progress("Samples", most) as advance:
         for done, batch in enumerate(
-            map_in_order(sampler, range(OVERTIME * most), request.executor, request.budget), 1
+            map_on_cores(sampler, range(OVERTIME * most), request.executor, request.budget), 1
         ):
             request.budget.check_time("the simulation")
             mean += batch

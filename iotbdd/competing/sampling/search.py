@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from iotbdd.competing.sampling.ladder import ladder, tilted
-from iotbdd.competing.sampling.scenario import Scenario
+from iotbdd.competing.sampling.scenario import Follower, Scenario
 from iotbdd.core.arrays import Floats
 from iotbdd.core.limits import Budget
 from iotbdd.sampling.mixture import Component, Members, Mixture, Modes
@@ -53,11 +53,11 @@ class Search:
     """Modes are the sets of clocks that make works_if fail more often than `quiet_fails`, its chance with none."""
 
     def __init__(
-        self, scenario: Scenario, baseline: Floats, quiet_fails: float, rng: np.random.Generator, budget: Budget
+        self, scenario: Scenario, follower: Follower, baseline: Floats, rng: np.random.Generator, budget: Budget
     ) -> None:
-        self.quiet_fails = quiet_fails
+        self.follower, self.quiet_fails = follower, float(follower.follow(scenario.quiet).fails[0])
         self.scenario, self.baseline, self.rng, self.budget = scenario, baseline, rng, budget
-        self.rows = max(16, min(512, 2**20 // scenario.layout.size))
+        self.rows = max(16, min(512, 2**20 // follower.size))
         self.log_fires = np.log(scenario.failed.clip(1e-320))
         self.ladder = Mixture(scenario, ladder(scenario.failed))
         self.modes: dict[Members, _Mode] = {}
@@ -92,8 +92,8 @@ class Search:
     def _effect(self, clocks: Floats) -> Floats:
         """How far each history's chance that works_if fails lies from that with no clock fired."""
         self.budget.check_time("the simulation")
-        self.work += (len(clocks) + _CALL) * (self.scenario.work + _BOOKKEEPING)
-        effect = np.abs(self.scenario.histories(clocks).fails - self.quiet_fails)
+        self.work += (len(clocks) + _CALL) * (self.follower.work + _BOOKKEEPING)
+        effect = np.abs(self.follower.follow(clocks).fails - self.quiet_fails)
         return np.where(effect > _ROUNDING * self.quiet_fails, effect, 0.0)
 
     def _masses(self) -> tuple[Floats, Floats]:
@@ -193,7 +193,7 @@ class Search:
         """One step of cross-entropy: shares follow each component's part of U, and two more products its clocks."""
         self.budget.check_time("the simulation")
         clocks = np.vstack([mixture.draw(self.rng, self.rows) for _ in range(4)])
-        parts = np.abs(self.scenario.histories(clocks).parts.sum(axis=0) - self.baseline.sum())
+        parts = np.abs(self.follower.follow(clocks).parts.sum(axis=0) - self.baseline.sum())
         parts = np.where(parts > _ROUNDING * self.baseline.sum(), parts, 0.0) * mixture.weights(clocks)
         if not parts.sum() > 0:
             return mixture

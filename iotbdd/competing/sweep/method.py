@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from iotbdd.competing.engine import AIMED_ERROR, SECOND, Outcome, Request, rounding, timed
+from iotbdd.competing.engine import AIMED_ERROR, LOOSE_AIM, SECOND, Outcome, Request, rounding, timed
 from iotbdd.competing.extrapolation import Extrapolation
 from iotbdd.competing.parts import PROPAGATED
 from iotbdd.competing.structure import add_votes
@@ -54,7 +54,10 @@ def _check_spread(wiring: Wiring) -> None:
 
 
 class Sweep:
-    def __init__(self, wiring: Wiring, request: Request) -> None:
+    """If it `is_hurried`, has no tolerance and has five digits, it takes no long grid that its price left out."""
+
+    def __init__(self, wiring: Wiring, request: Request, *, is_hurried: bool = False) -> None:
+        self.is_hurried = is_hurried
         _check_spread(wiring)
         if request.diagram.reorder == "on":
             raise LimitError("sweep cannot reorder, since its steps follow the order of the variables.")
@@ -124,15 +127,17 @@ class Sweep:
         return plain * len(times) + ranking
 
     def evaluate(self, system: System, times: Floats, request: Request) -> Outcome:
-        laws, rows = StepLaws(self.program, system), []
+        laws, rows, has_stopped = StepLaws(self.program, system), [], False
         variations = Variations(self.program, system, laws) if request.importance else None
         with progress("Times", len(times), shown=len(times) > 1) as advance:
             for index, time in enumerate(times.tolist(), 1):
-                row, measures = self._at(time, laws, variations if index == len(times) else None, request)
+                row, measures, stopped = self._at(time, laws, variations if index == len(times) else None, request)
                 rows.append(row)
+                has_stopped |= stopped
                 advance(1)
         escaped, local, reliability, error = np.array(rows).T
         outcome = Outcome(escaped, local, reliability, error, diagram=self.facts)
+        outcome = replace(outcome, is_enough=has_stopped and outcome.meets(LOOSE_AIM))
         if variations is None:
             return outcome
         whole = float(outcome.unreliability[-1])
@@ -140,8 +145,8 @@ class Sweep:
 
     def _at(
         self, time: float, laws: StepLaws, variations: Variations | None, request: Request
-    ) -> tuple[Floats, Floats]:
-        """The escaped part, the local part, the reliability and the error; and the variations' measures."""
+    ) -> tuple[Floats, Floats, bool]:
+        """The two parts, the reliability and the error; the variations' measures; and whether it hurried to stop."""
         tolerance, both_ways = request.tolerance or AIMED_ERROR, variations is not None
         with timed(request.counters, "integrals"):
             series = series_for(laws.race, time, tolerance)
@@ -149,6 +154,8 @@ class Sweep:
         if len(grids) < min(len(series.grids), _LEAST_GRIDS):
             raise self._too_wide()
         works = [self._work(grid, laws, both_ways) for grid in grids]
+        patience = effort.SHORT_WAIT * SECOND * (_IMPORTANCE_COST if both_ways else 1)
+        patience = patience if self.is_hurried and not request.tolerance else math.inf
         totals, measures = _Totals(len(self.program.steps), is_one_grid=len(series.grids) == 1), Extrapolation()
         with progress("Sweep", sum(works[: series.expected])) as advance:
             for count, (grid, work) in enumerate(zip(grids, works, strict=True), 1):
@@ -168,7 +175,10 @@ class Sweep:
                 )
                 if count >= _LEAST_GRIDS and totals.meets(tolerance) and (is_settled or count > series.expected + 1):
                     break
-        return totals.row, measures.value
+                is_overdue = count >= max(series.expected, _LEAST_GRIDS) and sum(works[: count + 1]) > patience
+                if is_overdue and totals.meets(LOOSE_AIM):
+                    return totals.row, measures.value, True
+        return totals.row, measures.value, False
 
     def _importance(
         self, system: System, time: Floats, whole: float, variations: Variations, measures: Floats, request: Request

@@ -59,13 +59,15 @@ def _candidates(wiring: Wiring) -> Iterator[list[str]]:
         order = _from_the_top(wiring, names)
         yield order
         yield _vote_by_vote(wiring.system, order)
-    for with_votes in (False, True):
+    has_inner_votes = len(wiring.system._votes) > 1
+    for with_votes in (False, True) if has_inner_votes else (False,):
         ties = _ties(wiring, names, with_votes)
         for place in _arrangements(_neighbours(wiring, ties)):
             spans = [[place[tie] for tie in own] for own in ties]
             order = [names[i] for i in sorted(range(len(names)), key=lambda i: (max(spans[i]), min(spans[i])))]
             yield order
-            yield _vote_by_vote(wiring.system, order)
+            if has_inner_votes:
+                yield _vote_by_vote(wiring.system, order)
 
 
 def _as_asked(wiring: Wiring, order: str | tuple[str, ...]) -> list[str]:

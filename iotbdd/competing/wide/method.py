@@ -34,7 +34,7 @@ _WORK_POWER = 0.3  # and the work grows about as this one
 _SPARE = 0.2  # of the expected gap goes to nodes that are taken to stay connected, and so hold no gateway open
 _FIRST_SPARE = 1e-4  # their chance of being cut off while the size of the result is not known
 _FIRST_SECONDS = 1.0  # of work; if the first sweep needs more, a useful one is out of reach
-_HOPELESS = 0.02  # of the result: an expected gap ten times as wide as the usual estimate
+_HOPELESS = 0.005  # of the result: an expected gap wider than the usual estimate's interval
 _OVERTIME = 1.5  # a sweep may overrun the work that is left, since to abandon it wastes all of it
 _SMALL_SHARE = 0.3  # of the gap, which is not worth a second sweep
 _LAW_ERROR = 1e-11  # of the integrals of a sensor that its own failure silences
@@ -63,11 +63,7 @@ class Wide:
     """With `has_fallback`, it gives up early on a system that others would do better."""
 
     def __init__(self, wiring: Wiring, *, has_fallback: bool) -> None:
-        if wiring.selective:
-            raise LimitError(f"wide cannot take the victims of {quoted(next(iter(wiring.selective)))}.")
-        for loop in wiring.loops:
-            if len(loop) > 1:
-                raise LimitError(f"wide cannot take a loop of relays, such as that through {quoted(loop[0])}.")
+        check_wiring(wiring)
         self.wiring, self.has_fallback = wiring, has_fallback
 
     def cost(self, system: System, times: Floats, request: Request) -> float:
@@ -75,17 +71,17 @@ class Wide:
             chances = np.array(probabilities(list(set(system.events.values())), times[-1]))
             if not chances.all():
                 raise LimitError("wide cannot give the importance of an event that is impossible or certain.")
-        return _work_for(request)
+        return work_for(request)
 
     def evaluate(self, system: System, times: Floats, request: Request) -> Outcome:
         work = self.cost(system, times, request) / math.sqrt(len(times))
-        nodes, rows, importance = Nodes(self.wiring, system, for_importance=False), [], None
+        nodes, rows, importance = Nodes(self.wiring, system, asked="whole"), [], None
         with progress("Times", len(times), shown=len(times) > 1) as advance:
             for time in times.tolist():
                 with timed(request.counters, "integrals"):
                     chances = Chances(nodes, time, request.budget)
                 with timed(request.counters, "sweeps"):
-                    run = _refined(chances, request, work, self.has_fallback)
+                    run = refined(chances, request, work, self.has_fallback)
                     rows.append(bounds_from(chances, run, request.budget))
                 advance(1)
         escaped, local, reliability, error = np.array(rows).T
@@ -93,13 +89,21 @@ class Wide:
         if not request.importance:
             return outcome
         if nodes.alike is None:  # then each sensor needs a step of its own
-            chances = Chances(Nodes(self.wiring, system, for_importance=True), chances.time, request.budget)
-            run = _refined(chances, request, work, self.has_fallback)
+            chances = Chances(Nodes(self.wiring, system, asked="importance"), chances.time, request.budget)
+            run = refined(chances, request, work, self.has_fallback)
         importance = _importance(system, chances, run, rows[-1], request.budget)
         return replace(outcome, importance=importance, notes=(_IMPORTANCE_NOTE,))
 
 
-def _work_for(request: Request) -> float:
+def check_wiring(wiring: Wiring) -> None:
+    if wiring.selective:
+        raise LimitError(f"wide cannot take the victims of {quoted(next(iter(wiring.selective)))}.")
+    for loop in wiring.loops:
+        if len(loop) > 1:
+            raise LimitError(f"wide cannot take a loop of relays, such as that through {quoted(loop[0])}.")
+
+
+def work_for(request: Request) -> float:
     is_demanding = request.tolerance is not None and request.tolerance < AIMED_HALF_WIDTH
     seconds = request.patience if is_demanding else min(_SECONDS, request.patience)
     return request.budget.part(0.5).work(seconds, SECOND)
@@ -111,14 +115,15 @@ def run_at(chances: Chances, light: float, spare: float, most_work: float, budge
     relays = {above for node in chances.nodes.list for above in node.above}
     safest = np.array(sorted((n for n in chances.plain if n not in relays), key=chances.cut.__getitem__), dtype=np.intp)
     freed = safest[np.cumsum(chances.cut[safest]) <= spare]
-    wanted = [number for number, node in enumerate(chances.nodes.list) if node.votes or chances.connected[number]]
+    wants_all = chances.nodes.asked == "devices"
+    wanted = [n for n, node in enumerate(chances.nodes.list) if wants_all or node.votes or chances.connected[n]]
     steps = steps_for(chances.nodes, wanted, frozenset(freed.tolist()))
     sums = Passes(chances, steps, chances.most, light, budget).forward(most_work)
     added = float(chances.cut[freed] @ -np.expm1(-chances.connected[freed]))
     return sums and Run(light, steps, sums, float(chances.cut[freed].sum()), added)
 
 
-def _refined(chances: Chances, request: Request, work: float, has_fallback: bool) -> Run:
+def refined(chances: Chances, request: Request, work: float, has_fallback: bool) -> Run:
     best, light, spare = None, _FIRST_LIGHT, _FIRST_SPARE
     first_work = min(work, _FIRST_SECONDS * SECOND) if has_fallback else _OVERTIME * work
     while True:
@@ -168,9 +173,16 @@ def _importance(system: System, chances: Chances, run: Run, row: tuple[float, ..
     escaped, local, _, error = row
     if escaped + local < _LEAST_RANKED:
         raise LimitError(f"wide cannot give the importance for a result below {_LEAST_RANKED:g}.")
+    flows, doubt = flows_of(chances, run, row, budget)
+    return importance_of(system, chances, flows, escaped + local, error, doubt)
+
+
+def flows_of(chances: Chances, run: Run, row: tuple[float, ...], budget: Budget) -> tuple[Floats, float]:
+    """The ways that the reliability takes through each node, and a bound on the error of each."""
+    escaped, local, _, error = row
     passes = Passes(chances, run.steps, chances.most, run.light, budget)
     passes.forward(math.inf, keep=True)
     # State by state this sweep gives too little reliability, but for the freed nodes. So no set of states errs by more.
     shortfall = max(1 - (escaped + local - error) - run.sums.works, 0.0)
-    doubt = shortfall + run.missed + rounding(len(run.steps) + len(system.devices))
-    return importance_of(system, chances, passes.backward(), escaped + local, error, doubt)
+    devices = sum(len(node.members) for node in chances.nodes.list)
+    return passes.backward(), shortfall + run.missed + rounding(len(run.steps) + devices)

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from iotbdd.competing.clocks import Sensor
-from iotbdd.competing.system import System
+from iotbdd.competing.system import System, Vote
 from iotbdd.competing.wiring import Wiring
 from iotbdd.core.laws import NEVER
 from iotbdd.core.walks import users_of
@@ -31,23 +31,24 @@ class Nodes:
     """The nodes of a system with no victims and no loop.
 
     If `alike` is a kind, all inputs of the top vote are sensors of that kind. The sweep then counts only those that
-    are cut off or struck by a cause, and their own failures are added at the end.
+    are cut off or struck by a cause, and their own failures are added at the end. If the `devices` are asked
+    for, works_if is left out, and every device has a node.
     """
 
-    def __init__(self, wiring: Wiring, system: System, *, for_importance: bool) -> None:
-        self.votes, self.sensors, self.list = system._votes, list[Sensor](), list[Node]()
+    def __init__(self, wiring: Wiring, system: System, *, asked: Literal["whole", "importance", "devices"]) -> None:
+        self.asked, self.sensors, self.list = asked, list[Sensor](), list[Node]()
+        self.votes = (Vote(0, ()),) if asked == "devices" else system._votes
         votes_of = users_of((index, vote.inputs) for index, vote in enumerate(self.votes))
         top, devices = len(self.votes) - 1, system.devices
         self.top = len(self.votes[top].inputs) - self.votes[top].needed + 1  # the count at which the system fails
         self.parent_of = [votes_of[index][0] for index in range(top)]
         kind_of = self._kinds(system)
-        sensors = [
-            name for name in {**wiring.watched, **dict.fromkeys(wiring.propagating)} if name not in wiring.gateways
-        ]
+        needed = devices if asked == "devices" else dict.fromkeys([*wiring.watched, *wiring.propagating])
+        sensors = [name for name in needed if name not in wiring.gateways]
         counted = {name for name in sensors if votes_of.get(name) == [top]}
         kinds = {kind_of[name] for name in counted}
         self.alike = kinds.pop() if len(kinds) == 1 and len(counted) == len(self.votes[top].inputs) else None
-        if for_importance and self.alike is None:
+        if asked == "importance" and self.alike is None:
             counted.clear()
 
         number_of: dict[str, int] = {}

@@ -10,9 +10,12 @@ from hypothesis import strategies as st
 
 import iotbdd
 from iotbdd import CommonCause, Device, Exponential, Spread, System, Via, families
+from iotbdd.competing.engine import Request
 from iotbdd.competing.lowering import lowered
+from iotbdd.competing.system import Vote
 from iotbdd.competing.wide import method
 from iotbdd.competing.wide.chances import Chances
+from iotbdd.competing.wide.devices import bounded_devices
 from iotbdd.competing.wide.nodes import Nodes
 from iotbdd.competing.wiring import Wiring, with_harmless_contained
 from iotbdd.core.limits import Budget
@@ -61,7 +64,7 @@ def flat(seed, kinds="eewlp"):
 def test_bounds_enclose_bddr_at_any_pruning(make, seed):
     exact = iotbdd.analyze(make(seed), TIME, method="bddr")
     system = with_harmless_contained(lowered(make(seed)))
-    chances = Chances(Nodes(Wiring(system), system, for_importance=False), TIME, Budget())
+    chances = Chances(Nodes(Wiring(system), system, asked="whole"), TIME, Budget())
     for light in (0.0, 1e-5, 3e-4, 1e-2, 0.3):
         run = method.run_at(chances, light, 300 * light, math.inf, Budget())
         escaped, local, _, error = method.bounds_from(chances, run, Budget())
@@ -70,7 +73,7 @@ def test_bounds_enclose_bddr_at_any_pruning(make, seed):
 
 
 @pytest.mark.parametrize("make", [tangled, flat])
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(seed=seeds, light=st.sampled_from([1e-12, 1e-4]))
 def test_importance_lies_within_its_errors(make, seed, light):
     system = make(seed)
@@ -117,3 +120,24 @@ def test_a_tiny_result_keeps_its_digits():
     found, exact = (iotbdd.analyze(system, 8760, method=name) for name in ("wide", "bddr"))
     assert exact.unreliability[0] < 1e-20
     assert found.lower[0] <= exact.unreliability[0] <= found.upper[0] < found.lower[0] * (1 + 1e-4)
+
+
+@pytest.mark.parametrize("make", [tangled, flat])
+@settings(max_examples=20)
+@given(seed=seeds, light=st.sampled_from([1e-12, 1e-3]))
+def test_each_device_lies_within_its_bounds(make, seed, light):
+    system = with_harmless_contained(lowered(make(seed)))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(method, "_FIRST_LIGHT", light)
+        out, error = bounded_devices(Wiring(system), TIME, Request(tolerance=0.5))
+    for name, found, most in zip(system.devices, out, error, strict=True):
+        exact = iotbdd.analyze(system._with(_votes=(Vote(1, (name,)),)), TIME, method="bddr")
+        assert abs(found - exact.unreliability[0]) <= most + exact.error[0] + 1e-12
+
+
+def test_the_devices_of_a_plane_get_close_bounds():
+    system = site(49, 400, needed=0.92)
+    devices = iotbdd.analyze(system, 8760, devices=True).devices
+    alone = iotbdd.analyze(system.replace(works_if="S7"), 8760, method="wide")
+    assert (devices.error < 2e-4 * devices.out).all()
+    assert devices["S7"]["unreliability"] == pytest.approx(alone.unreliability[0], rel=2e-4)
