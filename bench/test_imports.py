@@ -1,4 +1,4 @@
-"""From an export to an answer: long uplink logs, and Zigbee meshes. No peer reads these files."""
+"""From an operator's files to an answer: long logs, large inventories and Zigbee meshes. No peer reads these."""
 
 import gzip
 import json
@@ -6,12 +6,14 @@ import math
 import random
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import iotbdd
 from bench.harness import isolated
 
 SENSORS, GATEWAYS = 1000, 40
+MEAN_LIFE = 2000.0  # hours
 
 
 def write_log(path: Path, uplinks: int) -> None:
@@ -52,6 +54,51 @@ def write_map(path: Path, routers: int, sensors: int) -> None:
     path.write_text(json.dumps({"nodes": nodes, "links": links}))
 
 
+def _dates(hours: np.ndarray) -> list[str]:
+    return (np.datetime64("2000-01-01") + (hours * 3600).astype("timedelta64[s]")).astype(str).tolist()
+
+
+def write_table(path: Path, kind: str, rows: int) -> None:
+    """Devices of five types with one constant rate. Dates are to the second, so that hardly any repeats."""
+    chance = np.random.default_rng(0)
+    if kind == "lifetimes":
+        installed = chance.uniform(0, 2 * MEAN_LIFE, rows)
+        failed = installed + chance.exponential(MEAN_LIFE, rows)
+        ends = np.where(failed < 2 * MEAN_LIFE, _dates(failed), "").tolist()
+        header, devices, cells = "installed,failed", range(rows), (_dates(installed), ends)
+    else:
+        spells = chance.exponential([MEAN_LIFE, 5.0], (rows // 100, 100, 2))
+        changes = spells.reshape(rows // 100, -1).cumsum(axis=1)
+        devices = (np.arange(rows) // 100).tolist()
+        if kind == "outages":
+            header, cells = "down,up", (_dates(changes[:, ::2].ravel()), _dates(changes[:, 1::2].ravel()))
+        else:
+            header, cells = "time,status", (_dates(changes[:, 1:101].ravel()), ["up", "down"] * (rows // 2))
+    lines = map("unit-{},type-{},{},{}\n".format, devices, (device % 5 for device in devices), *cells)
+    path.write_text(f"device,type,{header}\n" + "".join(lines))
+
+
+def write_inventory(path: Path, rows: int) -> None:
+    """One device in a hundred is a gateway, and about three of those lie within 2 km of each sensor."""
+    side = math.sqrt(rows / 100 * math.pi * 2**2 / 3) / 111  # degrees
+    places = np.random.default_rng(0).uniform(0, side, (rows, 2)).tolist()
+    lines = [
+        f"unit-{at},{'sensor' if at % 100 else 'gateway'},{lat:.6f},{lon:.6f},{5 + at % 7},field {at // 50}\n"
+        for at, (lat, lon) in enumerate(places)
+    ]
+    path.write_text("name,type,lat,lon,mttf (years),place\n" + "".join(lines))
+
+
+def fitted_failures(log: Path) -> int:
+    return sum(group.failures for group in iotbdd.fit(log).groups.values())
+
+
+def imported_links(inventory: Path) -> int:
+    imported = iotbdd.import_system(inventory, range="2km")
+    imported.save(inventory.with_suffix(".yaml"), overwrite=True)
+    return sum(len(device.via) for device in imported.system.devices.values())
+
+
 def imported_wiring(export: Path) -> dict[str, tuple[str, ...]]:
     imported = iotbdd.import_system(export)
     imported.save(export.with_suffix(".yaml"), overwrite=True)
@@ -86,6 +133,23 @@ def test_logs(benchmark, quick, publish, tmp_path):
 
     rows = benchmark.pedantic(lambda: list(study()), rounds=1)
     publish("import-logs", ("uplinks", "import, s", "peak memory, MiB"), rows)
+
+
+def test_tables(benchmark, quick, publish, tmp_path):
+    def study():
+        path, rows = tmp_path / "table.csv", 2000 if quick else 1_000_000
+        for kind in ("lifetimes", "outages", "status"):
+            write_table(path, kind, rows)
+            run = measured(fitted_failures, path)
+            assert run.value == pytest.approx(rows * {"lifetimes": 0.568, "outages": 1, "status": 0.5}[kind], rel=0.06)
+            yield f"fit, {kind}", rows, run.wall, run.peak_mib
+        write_inventory(path, rows := 2000 if quick else 100_000)
+        run = measured(imported_links, path)
+        assert 2 * rows < run.value < 3.5 * rows
+        yield "import with --range", rows, run.wall, run.peak_mib
+
+    rows = benchmark.pedantic(lambda: list(study()), rounds=1)
+    publish("import-tables", ("job", "rows", "time, s", "peak memory, MiB"), rows)
 
 
 def test_maps(benchmark, quick, publish, tmp_path):
