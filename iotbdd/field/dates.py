@@ -2,12 +2,18 @@
 
 from __future__ import annotations
 
-import math
+import operator
 import re
 from collections.abc import Sequence
-from datetime import UTC, datetime
+from contextlib import suppress
+from datetime import UTC, datetime, timedelta
+from itertools import repeat, takewhile
 
+import numpy as np
+
+from iotbdd.core.arrays import Floats
 from iotbdd.core.errors import InputError, quoted
+from iotbdd.field.codes import Codes, coded
 from iotbdd.field.sheet import Sheet
 
 _MONTHS = "january february march april may june july august september october november december"
@@ -19,6 +25,7 @@ _DATE = re.compile(
     re.ASCII,
 )
 _NUMBER = re.compile(r"\d+([.,]\d+)?", re.ASCII)
+_CLOCK = re.compile(r"(\d\d?:\d\d.*)?", re.ASCII)
 _COMPACT = re.compile(r"\d{8}")  # 20250331
 _EXCEL_1970 = 25_569  # Excel counts days
 _EXCEL_DAYS = (20_000, 80_000)  # 1954 to 2119; a number outside is more likely a duration or a year
@@ -93,36 +100,82 @@ def parse_date(value: object, what: str) -> float:
     readings = {hours for hours in _readings(text) if hours is not None}
     if len(readings) != 1:
         raise InputError(f"{what}: {_two_ways(text) if readings else _no_date(text)}")
-    return readings.pop()
+    return round(readings.pop() * 3600, 3) / 3600
 
 
-def read_dates(sheet: Sheet, columns: Sequence[int | None]) -> list[list[float]]:
-    """Each column, with NaN for an empty cell. The dates of a sheet settle together whether the day comes first."""
-    texts = [sheet.values(column) for column in columns]
-    both: tuple[dict[str, float], dict[str, float]] = ({"": math.nan}, {"": math.nan})
-    proof: dict[int, str] = {}  # by the order that it proves
-    doubt, has_short_year = None, False
-    for column, cells in zip(columns, texts, strict=True):
-        for row, text in zip(sheet.rows, cells, strict=True):
-            if text in both[0] or text in both[1]:
-                continue
-            readings = _readings(text)
-            orders = [order for order, hours in enumerate(readings) if hours is not None]
-            if not orders:
-                raise sheet.error(_no_date(text), row.line, column)
-            for order in orders:
-                both[order][text] = readings[order] or 0.0
-            if len(orders) == 1:
-                proof.setdefault(orders[0], f"{quoted(text)} in line {row.line}")
-                if len(proof) == 2:
-                    message = f"the day is first in {proof[0]}, but the month in {proof[1]}. Write all dates one way."
-                    raise sheet.error(message, row.line, column)
-            elif readings[0] != readings[1]:
-                doubt = doubt or sheet.error(_two_ways(text), row.line, column)
-            has_short_year |= readings[0] != readings[1] and not re.search(r"\d{4}", text)
-    if doubt and not proof:
-        raise doubt
-    if has_short_year:
+def _all_at_once(texts: list[str]) -> Floats | None:
+    """The quick way, for dates that are all numbers, or all ISO 8601 with a time zone or all without."""
+    with suppress(ValueError, TypeError, IndexError, OverflowError):
+        if set(map(operator.itemgetter(4), texts)) == {"-"}:
+            epoch = datetime(1970, 1, 1, tzinfo=UTC if datetime.fromisoformat(texts[0]).tzinfo else None)
+            spans = map(operator.sub, map(datetime.fromisoformat, texts), repeat(epoch))
+            return np.fromiter(map(timedelta.total_seconds, spans), np.float64) / 3600
+        if all(map(_NUMBER.fullmatch, texts)):
+            return np.array([_of_number(float(text.replace(",", "."))) for text in texts])
+    return None
+
+
+def _days_and_clocks(texts: list[str]) -> tuple[list[str], Codes, Floats | float]:
+    """The distinct days, each text's place among them, and its hours into the day. Few days recur in a long log."""
+    clocks, clock_of = coded(text.partition(" ")[2] for text in texts)
+    hours = [_readings(f"1970-01-01 {clock}".strip())[0] for clock in takewhile(_CLOCK.fullmatch, clocks)]
+    if len(hours) == len(clocks) and None not in hours:
+        days, day_of = coded(text.partition(" ")[0].removesuffix(",") for text in texts)
+        if not any(":" in day for day in days):
+            return days, day_of, np.array(hours)[clock_of]
+    return *coded(texts), 0.0
+
+
+class _Order:
+    """What the dates of one sheet show of whether the day comes first."""
+
+    def __init__(self, sheet: Sheet) -> None:
+        self.sheet = sheet
+        self.proof: dict[int, str] = {}  # by the order that it proves
+        self.doubt: InputError | None = None
+        self.has_short_year = False
+
+    def both_ways(self, texts: list[str], lines: Codes, column: int | None) -> Floats:
+        """The hours with the day first, and with the month first."""
+        days, day_of, clocks = _days_and_clocks(texts)
+        firsts, found = np.unique(day_of, return_index=True)[1].tolist(), []
+        for day, at in zip(days, firsts, strict=True):
+            found.append(readings := _readings(day))
+            if readings[0] != readings[1] or readings[0] is None:
+                self._weigh(readings, texts[at], int(lines[at]), column)
+        both: Floats = np.array(found, dtype=np.float64).T[:, day_of] + clocks
+        return both
+
+    def _weigh(self, readings: tuple[float | None, float | None], text: str, line: int, column: int | None) -> None:
+        orders = [order for order, hours in enumerate(readings) if hours is not None]
+        if not orders:
+            raise self.sheet.error(_no_date(text), line, column)
+        if len(orders) == 2:
+            self.doubt = self.doubt or self.sheet.error(_two_ways(text), line, column)
+        else:
+            self.proof.setdefault(orders[0], f"{quoted(text)} in line {line}")
+        if len(self.proof) == 2:
+            message = f"the day is first in {self.proof[0]}, but the month in {self.proof[1]}. Write all dates one way."
+            raise self.sheet.error(message, line, column)
+        self.has_short_year |= not re.search(r"\d{4}", text)
+
+
+def read_dates(sheet: Sheet, columns: Sequence[int | None]) -> Floats:
+    """A row for each column, with NaN for an empty cell. A sheet's dates settle together whether the day is first."""
+    order, found = _Order(sheet), np.full((len(columns), 2, len(sheet.lines)), np.nan)
+    for column, both in zip(columns, found, strict=True):
+        texts = sheet.values(column)
+        is_full = np.fromiter(map(bool, texts), bool)
+        if texts := list(filter(None, texts)):
+            hours = _all_at_once(texts)
+            both[:, is_full] = (
+                order.both_ways(texts, np.array(sheet.lines)[is_full], column) if hours is None else hours
+            )
+        del texts
+    if order.doubt and not order.proof:
+        raise order.doubt
+    if order.has_short_year:
         sheet.notes.append("Where a date has a year of two digits, the year is taken to come last.")
-    known = both[next(iter(proof), 0)]
-    return [[known[text] for text in cells] for cells in texts]
+    # To the millisecond, so that one moment is one number, however it was spelt.
+    dates: Floats = (found[:, next(iter(order.proof), 0)] * 3600).round(3) / 3600
+    return dates

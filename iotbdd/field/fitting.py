@@ -18,7 +18,6 @@ from iotbdd.field.log_tables import WANTED, Reading, is_header, read_units
 from iotbdd.field.recognise import read_uplinks
 from iotbdd.field.sheet import is_table, read_sheet
 from iotbdd.field.silences import TimedLog, uplink_units
-from iotbdd.field.spells import Unit, durations
 from iotbdd.field.survey import counted, listed
 from iotbdd.formats.text import in_file
 
@@ -81,12 +80,8 @@ def fit_logs(logs: Sequence[Any], law: str, reading: Reading, encoding: str | No
         with in_file(logs[0]):
             read_uplinks(logs, timed := TimedLog(), encoding)
             kind, (units, notes), lost = "uplinks", uplink_units(timed, reading), timed.shares_lost()
-    members: dict[str, list[Unit]] = defaultdict(list)
-    for unit in units:
-        members[unit.group].append(unit)
     groups, cases = {}, defaultdict[str, list[str]](list)
-    for name, own in members.items():
-        lives, repairs = durations(own)
+    for name, lives, repairs in units.durations():
         if not lives.total > 0:
             cases["Never seen working for any time, and left out"].append(name)
             continue
@@ -108,10 +103,10 @@ def fit_logs(logs: Sequence[Any], law: str, reading: Reading, encoding: str | No
         raise InputError(
             f"no device is seen working for any time. Give a longer log, or check {option('until')}.", file=file
         )
-    outside = sum(not unit.start <= down <= unit.end for unit in units for down, _ in unit.outages)
+    outside = int(((units.down < units.start[units.owner]) | (units.down > units.end[units.owner])).sum())
     if outside and (reading.since or reading.until):
         notes.append(f"Not counted as failures: {counted(outside, 'outage')} that began outside the time observed.")
-    if late := sum(unit.start > unit.end for unit in units):
+    if late := int((units.start > units.end).sum()):
         notes.append(f"Passed over {counted(late, 'device')} first seen after the time observed.")
     notes += [f"{sentence}: {listed(map(quoted, names))}." for sentence, names in cases.items()]
     return Fit(log=kind, groups=groups, uplinks_lost=lost, notes=tuple(notes))

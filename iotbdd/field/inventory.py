@@ -49,24 +49,24 @@ def survey_inventory(path: FilePath, metres: float | None, today: float, encodin
 
 def _names(sheet: Sheet, column: int | None) -> dict[str, int]:
     lines: dict[str, int] = {}
-    for row, name in zip(sheet.rows, map(composed, sheet.cells(column)), strict=True):
+    for line, name in zip(sheet.lines, sheet.names(column), strict=True):
         if not name:
-            raise sheet.error("the device has no name. Give it one, or remove the row.", row.line, column)
+            raise sheet.error("the device has no name. Give it one, or remove the row.", line, column)
         if name in lines:
-            raise sheet.error(f"{quoted(name)} is also in line {lines[name]}. Rename or remove one.", row.line, column)
-        lines[name] = row.line
+            raise sheet.error(f"{quoted(name)} is also in line {lines[name]}. Rename or remove one.", line, column)
+        lines[name] = line
     return lines
 
 
 def _lists(sheet: Sheet, column: int | None, known: Collection[str]) -> list[tuple[str, ...]]:
     found = []
-    for row, text in zip(sheet.rows, map(composed, sheet.values(column)), strict=True):
+    for line, text in zip(sheet.lines, map(composed, sheet.values(column)), strict=True):
         parts = [text] if text in known else [part.strip() for part in re.split(r"[;|\n]", text)]
         found.append(tuple(dict.fromkeys(filter(None, parts))))
         for name in found[-1]:
             if name not in known:
                 hint = "Part names with ';'." if "," in name else suggestion(name, known)
-                raise sheet.error(f"there is no device {quoted(name)}. {hint}", row.line, column)
+                raise sheet.error(f"there is no device {quoted(name)}. {hint}", line, column)
     return found
 
 
@@ -83,16 +83,16 @@ def _roles(
     types = sheet.values(column)
     if "" in types:
         message = "the type is missing. Write gateway, router, sensor or a word of your own."
-        raise sheet.error(message, sheet.rows[types.index("")].line, column)
+        raise sheet.error(message, sheet.lines[types.index("")], column)
     return list(map(role_of_type, types))
 
 
 def _ages(sheet: Sheet, column: int | None, today: float) -> list[float | None]:
-    (dates,) = read_dates(sheet, [column])
-    for row, date in zip(sheet.rows, dates, strict=True):
+    (dates,) = read_dates(sheet, [column]).tolist()
+    for line, date in zip(sheet.lines, dates, strict=True):
         if date > today:
             message = f"this is after {in_words(today)}. Correct it, or give a later {option('until')}."
-            raise sheet.error(message, row.line, column)
+            raise sheet.error(message, line, column)
     return [None if math.isnan(date) else today - date for date in dates]
 
 

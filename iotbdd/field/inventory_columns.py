@@ -38,7 +38,7 @@ class Columns:
     def laws(self) -> dict[str, list[Any]]:
         """The spelling of each row's "failure" and "repair", or None."""
         sheet = self.sheet
-        found: dict[str, list[Any]] = {key: [None] * len(sheet.rows) for key in ("failure", "repair")}
+        found: dict[str, list[Any]] = {key: [None] * len(sheet.lines) for key in ("failure", "repair")}
         for column, key in enumerate(sheet.keys):
             if not (match := _LAW_HEADER.fullmatch(key)):
                 continue
@@ -47,9 +47,9 @@ class Columns:
             laws, known = found["repair" if kind == "mttr" else "failure"], dict[str, Any]()
             for at, text in enumerate(sheet.values(column)):
                 if text and laws[at]:
-                    raise sheet.error("another column gives this law too. Keep one.", sheet.rows[at].line, column)
+                    raise sheet.error("another column gives this law too. Keep one.", sheet.lines[at], column)
                 if text and text not in known:
-                    known[text] = self._law(kind, text, unit, sheet.rows[at].line, column)
+                    known[text] = self._law(kind, text, unit, sheet.lines[at], column)
                 laws[at] = known.get(text, laws[at])
         return found
 
@@ -72,18 +72,18 @@ class Columns:
         if not on_earth:
             pair = self.take("x", "x_m", "x_metres", "x_meters"), self.take("y", "y_m", "y_metres", "y_meters")
         found: list[Position | None] = []
-        for row, one, other in zip(sheet.rows, *map(sheet.values, pair), strict=True):
+        for line, one, other in zip(sheet.lines, *map(sheet.values, pair), strict=True):
             if bool(one) != bool(other):
-                raise sheet.error("half of the position is missing. Give lat and lon, or x and y.", row.line)
+                raise sheet.error("half of the position is missing. Give lat and lon, or x and y.", line)
             # No angle reaches 1,000, so a comma in one marks decimals.
             given: Any = {"lat": one.replace(",", "."), "lon": other.replace(",", ".")} if on_earth else (one, other)
-            with sheet.placing(row.line):
+            with sheet.placing(line):
                 found.append(Device(position=given).position if one else None)
         return found
 
     def info(self) -> list[dict[str, str]]:
         """The columns that nothing has taken. One with no header goes by its number."""
-        found: list[dict[str, str]] = [{} for _ in self.sheet.rows]
+        found: list[dict[str, str]] = [{} for _ in self.sheet.lines]
         headers, keys = self.sheet.header.cells, []
         for column, header in enumerate(headers):
             if column not in self._used:

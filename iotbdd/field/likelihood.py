@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ _Z = 1.959963984540054  # the normal quantile that leaves TAIL
 _CLEAR_GAIN = 3.317
 # With fewer ends than this, that χ² is too rough a guide, and so is the shape.
 _FEWEST_FOR_SHAPE = 10
+_SAME_TIME = 1e-6  # hours; durations as near as this differ by the rounding of their dates
 
 
 @dataclass(frozen=True)
@@ -68,47 +70,55 @@ def _constant_rate(data: Durations, mean: str) -> Estimate:
     return Estimate({mean: value}, {mean: mean_interval(value, count)}, -count * (math.log(value) + 1), count)
 
 
-# For the standardised logarithms of the durations: the log-likelihood of each, and its first two derivatives.
-_Terms = Callable[[Floats, Any], tuple[Floats, Floats, Floats]]
+# For the standardised logarithms of the durations, of which so many come first and ended: the log-likelihood, and the
+# first two derivatives of each one's term.
+_Terms = Callable[[Floats, int], tuple[float, Floats, Floats]]
 
 
-def _weibull_terms(z: Floats, ended: Any) -> tuple[Floats, Floats, Floats]:
-    hazard = np.exp(np.minimum(z, WIDEST_LOG / 2))
-    return ended * z - hazard, ended - hazard, -hazard
+def _weibull_terms(z: Floats, count: int) -> tuple[float, Floats, Floats]:
+    second = -np.exp(np.minimum(z, WIDEST_LOG / 2))
+    first = second.copy()
+    first[:count] += 1
+    return z[:count].sum() + second.sum(), first, second
 
 
-def _lognormal_terms(z: Floats, ended: Any) -> tuple[Floats, Floats, Floats]:
+def _lognormal_terms(z: Floats, count: int) -> tuple[float, Floats, Floats]:
     from scipy.special import log_ndtr
 
-    density, beyond = -0.5 * (z * z + math.log(2 * math.pi)), log_ndtr(-z)
-    hazard = np.exp(density - beyond)
-    return np.where(ended, density, beyond), np.where(ended, -z, -hazard), np.where(ended, -1.0, hazard * (z - hazard))
+    density, beyond = -0.5 * (z * z + math.log(2 * math.pi)), log_ndtr(-z[count:])
+    hazard, first, second = np.exp(density[count:] - beyond), -z, np.full(len(z), -1.0)
+    first[count:], second[count:] = -hazard, hazard * (z[count:] - hazard)
+    return density[:count].sum() + beyond.sum(), first, second
 
 
 def _with_shape(data: Durations, kind: str) -> Estimate | None:
     """In z = slope × log t − offset, the likelihood is concave. Intervals are Wald's, on the logarithms."""
     from scipy.optimize import minimize
 
-    if len(np.unique(data.ended.round(6))) < 2:
+    if not len(data.ended) or np.ptp(data.ended) < _SAME_TIME:
         return None
     terms: _Terms = _weibull_terms if kind == "weibull" else _lognormal_terms
     count, times = len(data.ended), np.concatenate([data.ended, data.running[data.running > 0]])
     logs = np.log(np.maximum(times, times[times > 0].min() / 2))  # a duration of 0 is one below the log's resolution
     centre, spread = logs.mean(), logs.std()
-    y, ended = (logs - centre) / spread, np.arange(len(logs)) < count
+    y = (logs - centre) / spread
 
-    def cost(point: Floats) -> tuple[float, Floats]:
-        if point[1] <= 0:
-            return math.inf, np.zeros(2)
-        value, first, _ = terms(point[1] * y - point[0], ended)
-        gradient = np.array([first.sum(), -first @ y - count / point[1]])
-        return -value.sum() / count - math.log(point[1]), gradient / count
+    @lru_cache(maxsize=2)  # the search asks for the cost and the curvature in turn
+    def at(offset: float, slope: float) -> tuple[float, Floats, Floats]:
+        if slope <= 0:
+            return math.inf, np.zeros(2), np.eye(2)
+        value, first, second = terms(slope * y - offset, count)
+        gradient, mixed = np.array([first.sum(), -(first @ y) - count / slope]), second @ y
+        hessian = np.array([[-second.sum(), mixed], [mixed, count / slope**2 - (second * y) @ y]])
+        return -value / count - math.log(slope), gradient / count, hessian / count
 
     def curvature(point: Floats) -> Floats:
-        second = terms(point[1] * y - point[0], ended)[2]
-        return np.array([[-second.sum(), second @ y], [second @ y, count / point[1] ** 2 - second @ y**2]]) / count
+        return at(*point)[2]
 
-    best = minimize(cost, np.array([0.0, 1.0]), jac=True, hess=curvature, method="trust-exact", options={"gtol": 1e-9})
+    start, options = np.array([0.0, 1.0]), {"gtol": 1e-9}
+    best = minimize(
+        lambda point: at(*point)[:2], start, jac=True, hess=curvature, method="trust-exact", options=options
+    )
     offset, slope = best.x
     if not np.abs(best.jac).max() < 1e-5 or abs(centre + spread * offset / slope) > WIDEST_LOG:
         return None

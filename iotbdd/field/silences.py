@@ -14,7 +14,7 @@ from iotbdd.core.errors import InputError, quoted
 from iotbdd.core.options import option
 from iotbdd.field.log_tables import Reading
 from iotbdd.field.lorawan import Log, Node
-from iotbdd.field.spells import Unit
+from iotbdd.field.spells import Unit, Units
 from iotbdd.field.survey import counted, distinct_names, listed
 from iotbdd.field.uplinks import Event, frame_counter
 
@@ -103,7 +103,7 @@ def _sensor(group: str, times: Floats, end: float) -> Unit | None:
     return Unit(group, times[0], end, list(zip(downs.tolist(), ups.tolist(), strict=True)))
 
 
-def uplink_units(log: TimedLog, reading: Reading) -> tuple[list[Unit], list[str]]:
+def uplink_units(log: TimedLog, reading: Reading) -> tuple[Units, list[str]]:
     if reading.by not in (None, "device", "role", "type"):
         raise InputError(f"an uplink log has no column {quoted(reading.by)}. Use {option('by', 'device')}, or none.")
     if not log.sent:
@@ -134,4 +134,4 @@ def uplink_units(log: TimedLog, reading: Reading) -> tuple[list[Unit], list[str]
         )
     if log.untimed:
         notes.append(f"Passed over {counted(log.untimed, 'uplink')} with no time.")
-    return units, notes
+    return Units.of(units).merged(), notes

@@ -2,53 +2,73 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from iotbdd.core.arrays import Flags, Floats
+from iotbdd.field.codes import Codes, coded, run_starts
 from iotbdd.field.likelihood import Durations
 
 
 @dataclass(slots=True)
 class Unit:
-    """An outage is (down, up), where up is infinite if it never came back. One before `start` is no failure seen."""
+    """One of `Units`, with its outages as (down, up)."""
 
     group: str
     start: float
     end: float
     outages: list[tuple[float, float]] = field(default_factory=list)
-    is_repaired: bool = True  # if not, an outage with no end tells nothing of repairs
 
 
-def merged(outages: Iterable[tuple[float, float]]) -> list[tuple[float, float]]:
-    """In order, with those that overlap or touch as one."""
-    found: list[tuple[float, float]] = []
-    for down, up in sorted(outages):
-        if found and down <= found[-1][1]:
-            found[-1] = found[-1][0], max(up, found[-1][1])
-        else:
-            found.append((down, up))
-    return found
+@dataclass(frozen=True)
+class Units:
+    """Arrays over the units, and then over all their outages. One before its unit's `start` is no failure seen."""
 
+    groups: list[str]
+    group: Codes
+    start: Floats
+    end: Floats
+    is_repaired: Flags  # if not, an outage with no end tells nothing of repairs
+    owner: Codes
+    down: Floats
+    up: Floats  # infinite if it never came back
 
-def durations(units: Iterable[Unit]) -> tuple[Durations, Durations]:
-    """The times up and the times down. A unit is as new at the start, and after each outage."""
-    lives: tuple[list[float], list[float]] = [], []
-    repairs: tuple[list[float], list[float]] = [], []
-    for unit in units:
-        since = unit.start
-        for down, up in merged(unit.outages):
-            if up < unit.start or down > unit.end:
-                continue
-            if down >= unit.start:
-                lives[0].append(down - since)
-            if up <= unit.end:
-                repairs[0].append(up - max(down, unit.start))
-            elif unit.is_repaired or math.isfinite(up):
-                repairs[1].append(unit.end - max(down, unit.start))
-            since = up
-        if since < unit.end:
-            lives[1].append(unit.end - since)
-    return Durations(np.array(lives[0]), np.array(lives[1])), Durations(np.array(repairs[0]), np.array(repairs[1]))
+    @classmethod
+    def of(cls, units: Sequence[Unit]) -> Units:
+        groups, group = coded(unit.group for unit in units)
+        start, end = np.array([(unit.start, unit.end) for unit in units]).reshape(-1, 2).T
+        owner = np.repeat(np.arange(len(units)), np.array([len(unit.outages) for unit in units], dtype=np.int64))
+        down, up = np.array([outage for unit in units for outage in unit.outages]).reshape(-1, 2).T
+        return cls(groups, group, start, end, np.ones(len(units), dtype=bool), owner, down, up)
+
+    def merged(self) -> Units:
+        """With each unit's outages in order, and those that overlap or touch as one."""
+        order = np.lexsort((self.down, self.owner))
+        owner, down, ends = self.owner[order], self.down[order], self.owner[order].astype(complex)
+        ends.imag = self.up[order]
+        latest = np.maximum.accumulate(ends).imag  # the real part is compared first, so this starts anew at each unit
+        is_new = run_starts(owner) | (down > np.roll(latest, 1))
+        return replace(self, owner=owner[is_new], down=down[is_new], up=latest[np.roll(is_new, -1)])
+
+    def durations(self) -> Iterator[tuple[str, Durations, Durations]]:
+        """Of merged units, each group's times up and times down. A unit is as new at first, and after each outage."""
+        is_seen = (self.up >= self.start[self.owner]) & (self.down <= self.end[self.owner])
+        owner, down, up = self.owner[is_seen], self.down[is_seen], self.up[is_seen]
+        start, end, group, is_first = self.start[owner], self.end[owner], self.group[owner], run_starts(owner)
+        last_up, is_last = self.start.copy(), np.roll(is_first, -1)
+        last_up[owner[is_last]] = up[is_last]
+        times_down = np.minimum(up, end) - np.maximum(down, start)
+        parts = (
+            self._by_group(down - np.where(is_first, start, np.roll(up, 1)), group, down >= start),
+            self._by_group(self.end - last_up, self.group, last_up < self.end),
+            self._by_group(times_down, group, up <= end),
+            self._by_group(times_down, group, (up > end) & (self.is_repaired[owner] | np.isfinite(up))),
+        )
+        for name, *own in zip(self.groups, *parts, strict=True):
+            yield name, Durations(*own[:2]), Durations(*own[2:])
+
+    def _by_group(self, values: Floats, group: Codes, counts: Flags) -> list[Floats]:
+        ends = np.bincount(group[counts], minlength=len(self.groups)).cumsum()
+        return np.split(values[counts][np.argsort(group[counts], kind="stable")], ends)[:-1]

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 from unicodedata import normalize
 
@@ -60,6 +61,7 @@ def keyword(text: str) -> str:
     return fold_key(normalize("NFKC", text)).removesuffix(".")
 
 
+@lru_cache(maxsize=2**10)  # a long column repeats a few
 def role_of_type(word: str) -> str:
     """One of our roles, by any of its names; or the user's own word, in lower case."""
     folded = keyword(word)
