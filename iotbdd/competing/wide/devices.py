@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from iotbdd.competing.engine import Request
@@ -18,7 +20,7 @@ def bounded_devices(wiring: Wiring, time: float, request: Request) -> tuple[Floa
     check_wiring(wiring)
     nodes = Nodes(wiring, wiring.system, asked="devices")
     chances = Chances(nodes, time, request.budget)
-    run = refined(chances, request, work_for(request), has_fallback=True)
+    run = refined(chances, replace(request, may_sample=False), work_for(request), has_fallback=True)
     flows, doubt = flows_of(chances, run, bounds_from(chances, run, request.budget), request.budget)
     works = {}
     for number, node in enumerate(nodes.list):

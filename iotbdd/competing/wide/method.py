@@ -34,7 +34,8 @@ _WORK_POWER = 0.3  # and the work grows about as this one
 _SPARE = 0.2  # of the expected gap goes to nodes that are taken to stay connected, and so hold no gateway open
 _FIRST_SPARE = 1e-4  # their chance of being cut off while the size of the result is not known
 _FIRST_SECONDS = 1.0  # of work; if the first sweep needs more, a useful one is out of reach
-_HOPELESS = 0.005  # of the result: an expected gap wider than the usual estimate's interval
+_HOPELESS = 0.003  # of the result: an expected gap about as wide as the interval that sampling gives sooner
+_HOPELESS_RANKED = 0.02  # the same with importance, which sampling gives slowly and roughly
 _OVERTIME = 1.5  # a sweep may overrun the work that is left, since to abandon it wastes all of it
 _SMALL_SHARE = 0.3  # of the gap, which is not worth a second sweep
 _LAW_ERROR = 1e-11  # of the integrals of a sensor that its own failure silences
@@ -141,7 +142,8 @@ def refined(chances: Chances, request: Request, work: float, has_fallback: bool)
             break
         wanted = (allowed / 2 / run.unknown) ** (1 / _LOSS_POWER)
         affordable = (run.sums.work / work) ** (1 / _WORK_POWER)
-        is_hopeless = run.unknown * affordable**_LOSS_POWER > _HOPELESS * (run.sums.failed + run.unknown)
+        widest = _HOPELESS if request.may_sample and not request.importance else _HOPELESS_RANKED
+        is_hopeless = run.unknown * affordable**_LOSS_POWER > widest * (run.sums.failed + run.unknown)
         if affordable > _FALLS[1] or (has_fallback and is_hopeless):
             break
         fall = max(float(np.clip(wanted, *_FALLS)), affordable)
