@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import gc
 import importlib
 import os
 import signal
@@ -18,6 +19,8 @@ from iotbdd.report.terminal import ProgressBar, printable
 
 BAD_INPUT = 2
 BEYOND_LIMIT = 3
+
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000  # more than the imports make
 
 # name: (module, help). Only the module that is asked for is imported, which keeps --help quick.
 COMMANDS = {
@@ -93,6 +96,8 @@ def run() -> None:
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     # Our matrices are small; idle BLAS threads would only spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports make many objects and no garbage. With the usual 700, the search for cycles takes a tenth of a small run.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
@@ -106,4 +111,5 @@ def run() -> None:
         status = 0 if isinstance(error, BrokenPipeError) else BAD_INPUT
         if status:
             _say("error", error)
+    gc.freeze()  # or Python searches all the modules for cycles once more, on its way out
     sys.exit(status)

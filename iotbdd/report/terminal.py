@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
 import math
-import re
+import os
 import sys
 import time
 from collections.abc import Iterator, Sequence
@@ -11,6 +12,7 @@ from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING, Any
 
 from iotbdd.core.options import option
+from iotbdd.report.columns import aligned, width_of
 
 if TYPE_CHECKING:
     from iotbdd.core.progress import Advance
@@ -64,40 +66,31 @@ def numeric_columns(table: Table) -> list[bool]:
     return [any(isinstance(row[index], int | float) for row in rows) for index in range(len(table.columns))]
 
 
-def _rich_table(table: Table) -> Any:
-    from rich import box
-    from rich.table import Table as RichTable
-    from rich.text import Text
-
-    shown = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    for column, is_number in zip(table.columns, numeric_columns(table), strict=True):
-        shown.add_column(Text(printable(column)), justify="right" if is_number else "left", overflow="fold")
-    for texts in row_texts(table, MOST_ROWS):
-        shown.add_row(*map(Text, texts))
-    return shown
-
-
 def print_result(result: Result) -> None:
-    from rich.console import Console
-
-    # A fixed, generous width: a number is never cut or folded to fit a narrow window.
-    console = Console(markup=False, highlight=False, emoji=False, width=160)
-    with console.capture() as captured:  # rich would take a closed pipe for a failure, and exit with 1
-        _render(result, console)
-    print(re.sub(r" +\n", "\n", captured.get()), end="")
-
-
-def _render(result: Result, console: Any) -> None:
-    console.print(printable(result.summary()), style="bold", soft_wrap=True)
+    """Laid out here, since importing a library of tables would take longer than a small analysis."""
+    lines = [_bold(printable(result.summary()))]
     for table in result._tables():
         if not table.rows:
             continue
-        console.print("\n" + printable(table.title), style="bold", soft_wrap=True)
-        console.print(_rich_table(table))
+        header, *rows = aligned(
+            [list(map(printable, table.columns)), *row_texts(table, MOST_ROWS)], numeric_columns(table)
+        )
+        rule = ("─" if _can_print("─") else "-") * max(map(width_of, [*header, *itertools.chain(*rows)]))
+        lines += ["", _bold(printable(table.title)), *map(_bold, header), rule, *itertools.chain(*rows)]
         if len(table.rows) > MOST_ROWS:
-            console.print(f"… and {len(table.rows) - MOST_ROWS:,} more rows; {option('json')} gives them all.")
-    for index, note in enumerate(result.notes):
-        console.print(("" if index else "\n") + "Note: " + printable(note), soft_wrap=True)
+            lines.append(f"… and {len(table.rows) - MOST_ROWS:,} more rows; {option('json')} gives them all.")
+    if result.notes:
+        lines += ["", *(f"Note: {printable(note)}" for note in result.notes)]
+    print("\n".join(line.rstrip() for line in lines))
+
+
+def _bold(text: str) -> str:
+    is_styled = sys.stdout.isatty() and os.name == "posix" and os.environ.get("TERM") != "dumb"
+    return f"\x1b[1m{text}\x1b[0m" if is_styled else text
+
+
+def _can_print(text: str) -> bool:
+    return bool(text.encode(sys.stdout.encoding or "utf-8", errors="ignore"))
 
 
 class ProgressBar:
