@@ -114,7 +114,6 @@ def test_a_bad_model_is_refused_with_its_place(command, site, old, new, said):
         (["availability", "--bins", "3"], "no option '--bins'"),
         (["analyze", "--method", "bddr"], "first outage"),
         (["analyze", "--importance"], "ask for the availability"),
-        (["advise"], "no place for a repair"),
         (["convert", "-o", "out.dft"], "no place for a repair"),
     ],
 )

@@ -34,7 +34,7 @@ def test_names_stay_text_in_the_spreadsheet_the_plot_and_the_terminal(command, t
     assert len(cells) == len(names) and {"'=1+1", "'@SUM(A1)", "' -2", 'a"b', "温度"} <= set(cells)
     command("advise", tmp_path / "m.json", "--plot", tmp_path / "o.svg")
     words = "".join(etree.parse(tmp_path / "o.svg").getroot().itertext())
-    assert "Make $\\frac$ last" in words and "Make <script>" in words
+    assert "$\\frac$" in words and "<script>" in words
 
 
 def test_a_plot_has_a_curve_though_one_time_was_asked_for(command, tmp_path):

@@ -1,138 +1,165 @@
-"""Screens every change by importance, recomputes the short list, and chooses a set within a budget."""
+"""Checks what is asked, and puts the advice together."""
 
 from __future__ import annotations
 
-import heapq
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from typing import Any
 
-from iotbdd.competing.advice.comparing import Comparison
-from iotbdd.competing.advice.remedies import BETTER, KINDS, SECOND_GATEWAY, SPARE_GATEWAY, Remedy, changed, remedies_for
-from iotbdd.competing.advice.results import HELPS, UNCLEAR, WORSE, Advice, Change, Purchase
+import numpy as np
+
+from iotbdd.competing.advice import remedies as kinds
+from iotbdd.competing.advice.buying import Prices, best_set
+from iotbdd.competing.advice.comparing import Comparison, Difference
+from iotbdd.competing.advice.doubts import doubts
+from iotbdd.competing.advice.goals import GOALS, SAMPLED, SYSTEM, DeviceHours, Downtime, Goal, Unreliability
+from iotbdd.competing.advice.offers import ONE_COORDINATOR, Offers, Strengths
+from iotbdd.competing.advice.ranking import ROWS, Ranking, in_rows, short_list
+from iotbdd.competing.advice.remedies import Remedy, changed
+from iotbdd.competing.advice.results import HELPS, NAMED, UNCLEAR, WORSE, Advice, Change, Purchase, Row
 from iotbdd.competing.advice.weak_points import single_points
-from iotbdd.competing.lowering import lowered, refuse_repair
+from iotbdd.competing.advice.wording import rounded
+from iotbdd.competing.choice import METHODS
+from iotbdd.competing.engine import Request
+from iotbdd.competing.lowering import lowered
 from iotbdd.competing.parts import PROPAGATED
+from iotbdd.competing.repair.cycles import LONG_RUN
+from iotbdd.competing.repair.defaults import Mttr, _lacking, with_mttr
+from iotbdd.competing.repair.spans import mean_of
 from iotbdd.competing.system import System
 from iotbdd.core import quantities
-from iotbdd.core.errors import InputError, check_choice, quoted
-from iotbdd.core.fields import fold_key
-from iotbdd.core.limits import Limits
-from iotbdd.core.names import known_name
+from iotbdd.core.errors import InputError, LimitError, check_choice, quoted
+from iotbdd.core.limits import Budget, Limits
 from iotbdd.core.options import option
-from iotbdd.core.progress import progress
-from iotbdd.sampling.batches import check_seed
+from iotbdd.core.quantities import HOURS_IN
+from iotbdd.sampling.batches import check_seed, check_tolerance
 
-_SLACK = 1 + 1e-12  # three changes at 0.1 fit a budget of 0.3
-
-
-class _Prices:
-    def __init__(self, system: System, costs: Mapping[str, Any]) -> None:
-        self._given: dict[tuple[str, str], float] = {}
-        for key, cost in costs.items():
-            kind, _, device = str(key).partition(":")
-            device = device and known_name([*system.devices, *system.common_causes], device, "device in a cost,")
-            kind = check_choice(fold_key(kind), KINDS, "kind of change")
-            self._given[kind, device] = quantities.non_negative(cost, f"the cost of {quoted(key)}")
-
-    def of(self, remedy: Remedy) -> float | None:
-        return self._given.get((remedy.kind, remedy.device), self._given.get((remedy.kind, "")))
-
-    def total(self, remedies: Sequence[Remedy]) -> float:
-        return math.fsum(math.inf if (cost := self.of(remedy)) is None else cost for remedy in remedies)
+_ON_KINDS = {
+    kinds.SECOND_GATEWAY: "A new link is taken to be sound, and free of jamming.",
+    kinds.SPARE_GATEWAY: "A spare runs beside its gateway, and has the same laws, links, jammers and common causes.",
+    kinds.BATTERY: "A battery is taken to be sound, and full again before the next cut.",
+    kinds.NEW_GATEWAY: "A new gateway is like the usual one here, and shares no power, backhaul or common cause.",
+}
 
 
-def _short_list(remedies: Sequence[Remedy], size: int, worth: Callable[[Remedy], float]) -> list[Remedy]:
-    """The most promising, with room for the best of each kind: the guesses compare poorly across kinds."""
-    ranked = sorted(remedies, key=lambda remedy: -float(f"{worth(remedy):.6g}"))
-    reserved = min(2, size // len(KINDS))
-    firsts = [remedy for kind in KINDS for remedy in [one for one in ranked if one.kind == kind][:reserved]]
-    return list(dict.fromkeys([*firsts, *ranked[:size]]))[:size]
+def _factor(value: float | str, name: str, meaning: str) -> float:
+    if (factor := quantities.parse_number(value)) <= 1:
+        raise InputError(f"{name} is {factor:g}, but {meaning}. Give a factor above 1, such as 2.")
+    return factor
 
 
-def _per_cost(gain: float, cost: float) -> float:
-    return gain / cost if cost else math.inf if gain > 0 else 0.0
-
-
-def _fill(
-    comparison: Comparison, offers: Sequence[Remedy], prices: _Prices, budget: float, start: Sequence[Remedy]
-) -> list[Remedy]:
-    """Greedy by gain per cost. A gain is recomputed on top of what is already bought, when its turn comes."""
-    chosen = list(start)
-    queue = [
-        (-_per_cost(comparison.difference([offer]).removed, prices.total([offer])), index, offer)
-        for index, offer in enumerate(offers)
-        if offer not in chosen
-    ]
-    heapq.heapify(queue)
-    while queue:
-        key, index, offer = heapq.heappop(queue)
-        if prices.total([*chosen, offer]) > budget * _SLACK:
-            continue
-        after = comparison.difference([*chosen, offer])
-        gain = after.removed - (comparison.difference(chosen).removed if chosen else 0.0)
-        worth = _per_cost(gain, prices.total([offer]))
-        if gain <= (after.error if after.exact else 0.0):
-            continue
-        if queue and worth < min(-queue[0][0], -key):
-            heapq.heappush(queue, (-worth, index, offer))
-        else:
-            chosen.append(offer)
-    return chosen
-
-
-def _plan(
-    system: System, comparison: Comparison, made: Mapping[Remedy, Change], prices: _Prices, budget: float
-) -> Purchase:
-    before = float(comparison.base.unreliability[0])
-    offers = [one for one, change in made.items() if change.effect == HELPS and prices.total([one]) <= budget * _SLACK]
-    if not offers:
-        return Purchase((), 0.0, before, 0.0, 0.0, comparison.base.exact, system)
-    # Small bargains can crowd out the one large change, so a second set starts from that.
-    sets = [_fill(comparison, offers, prices, budget, start) for start in ([], offers[:1])]
-    chosen = max(sets, key=lambda remedies: comparison.difference(remedies).removed)
-    found = comparison.difference(chosen)
-    bought, cost = tuple(made[one] for one in made if one in chosen), prices.total(chosen)
-    return Purchase(bought, cost, found.after, found.removed, found.error, found.exact, changed(system, chosen))
-
-
-def _change(remedy: Remedy, comparison: Comparison, cost: float | None) -> Change:
-    found, before = comparison.difference([remedy]), float(comparison.base.unreliability[0])
-    return Change(
-        remedy.kind,
-        remedy.device,
-        remedy.gateway,
-        remedy.description,
-        unreliability=found.after,
-        removed=found.removed,
-        share=found.removed / before if before else 0.0,
-        error=found.error,
-        exact=found.exact,
-        effect=UNCLEAR if abs(found.removed) <= found.error else HELPS if found.removed > 0 else WORSE,
-        cost=cost,
+def _goal(system: System, goal: str, time: float | str | None, method: str, request: Request) -> Goal:
+    times, has_repair = quantities.as_times(time, system.time_unit), bool(system._repairs())
+    if len(times) > 1:
+        raise InputError("advice is for one mission time. Give one.")
+    if not has_repair:
+        if goal != SYSTEM:
+            raise InputError(f"nothing is repaired, so there is no downtime to save. Add {option('mttr', '3d')}.")
+        return Unreliability(float(times[0]), method, request)
+    if not times[0]:
+        raise InputError("no downtime has passed at time 0. Give a later time, or none for the long run.")
+    at = LONG_RUN if time is None and not _lacking(system) else float(times[0])
+    return (
+        Downtime(at, method, request) if goal == SYSTEM else DeviceHours(at, method, request, frozenset(system.devices))
     )
 
 
-def _notes(changes: Sequence[Change], considered: int, has_plan: bool) -> list[str]:
-    notes = []
+class _Writer:
+    """Turns readings into the figures of the result: as they are, or with repair as time in a year."""
+
+    def __init__(self, comparison: Comparison, prices: Prices) -> None:
+        self.comparison, self.system, self.prices = comparison, comparison.system, prices
+        self.has_repair = not isinstance(comparison.goal, Unreliability)
+        self.scale = HOURS_IN["y"] / HOURS_IN[self.system.time_unit] if self.has_repair else 1.0
+
+    def _figures(self, found: Difference) -> dict[str, Any]:
+        after = {"unreliability": None, "downtime" if self.has_repair else "unreliability": found.after * self.scale}
+        return after | {"removed": found.removed * self.scale, "error": found.error * self.scale, "exact": found.exact}
+
+    def change(self, remedy: Remedy, found: Difference) -> Change:
+        time = remedy.strength if remedy.kind in (kinds.BATTERY, kinds.REPLACE) else None
+        if remedy.kind == kinds.FASTER_REPAIR:
+            time = mean_of(self.system.devices[remedy.device].repair) / remedy.strength
+        return Change(
+            remedy.kind,
+            remedy.device,
+            remedy.gateway,
+            remedy.description,
+            share=found.removed / (self.comparison.base.value or math.inf),
+            effect=UNCLEAR if abs(found.removed) <= found.error else HELPS if found.removed > 0 else WORSE,
+            cost=self.prices.of(remedy),
+            recomputed=found.recomputed,
+            time=time,
+            position=remedy.position,
+            **self._figures(found),
+        )
+
+    def row(self, remedies: Sequence[Remedy], made: Mapping[Remedy, Change]) -> Row:
+        first, devices = remedies[0], self.system.devices
+        changes = tuple(made[each] for each in remedies)
+        if len(remedies) <= NAMED:
+            *others, last = (each.subject for each in remedies)
+            return Row((f"each of {', '.join(others)} and {last}" if others else last).join(first.words), changes)
+        roles = {devices[each.device].role if each.device in devices else "part" for each in remedies}
+        role = roles.pop() if len(roles) == 1 else ""
+        noun = role if role in ("gateway", "router", "sensor", "part") else "device"
+        noun = "place" if first.kind == kinds.NEW_GATEWAY else noun
+        return Row(f"each of {len(remedies):,} {noun}s".join(first.words), changes)
+
+    def plan(self, chosen: Sequence[Remedy], made: Mapping[Remedy, Change]) -> Purchase:
+        base = self.comparison.base
+        found = self.comparison.difference(chosen) if chosen else Difference(base.value, 0.0, 0.0, base.exact)
+        bought, system = tuple(made[one] for one in made if one in chosen), changed(self.system, chosen)
+        return Purchase(bought, self.prices.total(chosen), system=system, **self._figures(found))
+
+    def whole(self) -> dict[str, Any]:
+        survey, base = self.comparison.survey, self.comparison.base
+        analysis = survey.weighing.analysis
+        fields = {"method": base.method, "exact": base.exact, "importance": analysis and analysis.importance}
+        fields |= {"times": np.array([survey.goal.time]), "time_unit": self.system.time_unit, "name": self.system.name}
+        if self.has_repair:
+            fields |= {"unreliability": np.full(1, np.nan), "error": np.full(1, np.nan)}
+            downtime, error = self.scale * np.array([[base.value], [base.error]])
+            return fields | {"downtime": downtime, "downtime_error": error}
+        return fields | {key: getattr(analysis, key) for key in ("unreliability", "error", "lower", "upper")}
+
+
+def _notes(comparison: Comparison, changes: Sequence[Change], strengths: Strengths, has_plan: bool) -> list[str]:
+    system, notes = comparison.system, []
     if worse := [change for change in changes if change.effect == WORSE]:
         others = f" So would {len(worse) - 1} more." if len(worse) > 1 else ""
         notes.append(
             f"{quoted(worse[-1].description)} would make things worse: it keeps a jammer connected for longer, "
             f"or adds one.{others} Contain the jammer first."
         )
-    if len(changes) < considered:
+    if isinstance(comparison.goal, Unreliability):
+        if system.protocol in ONE_COORDINATOR:
+            notes.append("This network can have only one coordinator, so keep a backup and a spare of it.")
+        if system.protocol:
+            notes.append(
+                f"Nothing is repaired in this model. {option('mttr', '3d')} shows the hours a year that a backup, "
+                "an alarm or a spare on the shelf would save."
+            )
+    elif lacking := _lacking(system):
         notes.append(
-            f"Of {considered:,} changes, importance chose {len(changes)} to recompute. "
-            f"{option('shortlist')} widens that."
+            f"{len(lacking):,} failures, such as that of {quoted(lacking[0])}, are never repaired, so there is no "
+            f"long run. Give them a repair with {option('mttr', '3d')}."
         )
-    if any(change.kind == SECOND_GATEWAY for change in changes):
-        notes.append("A second gateway must be within radio reach, and its new link is taken to be free of jamming.")
-    if any(change.kind == SPARE_GATEWAY for change in changes):
-        notes.append("A spare runs beside its gateway, and has the same laws, links, jammers and common causes.")
-    if not all(change.exact for change in changes):
-        notes.append("Differences were sampled, in pairs of runs with the same random numbers; errors are at 95 %.")
+    offered = {change.kind for change in changes}
+    notes += [note for kind, note in _ON_KINDS.items() if kind in offered]
+    if kinds.REPLACE in offered:
+        notes.append(
+            f"An interval makes upkeep cheapest if a failure costs as much as {strengths.breakdown:g} planned swaps. "
+            f"{option('breakdown')} changes that."
+        )
+    if estimated := sum(not change.recomputed for change in changes):
+        notes.append(
+            f"Of these {len(changes):,} gains, {estimated:,} are estimates from the importance of each failure. "
+            f"{option('shortlist', 'N')} recomputes the best N in full."
+        )
+    if comparison.base.method == SAMPLED:
+        notes.append("The gains were sampled, and their errors are at 95 % confidence.")
     if has_plan:
         notes.append("The plan is chosen greedily from the short list. It is recomputed whole, but not proved best.")
     return notes
@@ -142,36 +169,52 @@ def advise(
     system: System,
     time: float | str | None = None,
     *,
+    goal: str = SYSTEM,
+    mttr: Mttr | None = None,
     better: float | str = 2,
     contain: float | str = 0.9,
+    faster: float | str = 2,
+    battery: float | str = "4h",
+    breakdown: float | str = 5,
     costs: Mapping[str, float | str] | None = None,
     budget: float | str | None = None,
-    shortlist: int | str = 16,
+    shortlist: int | str | None = None,
     method: str = "auto",
     tolerance: float | str | None = None,
     seed: int | None = None,
     executor: Executor | None = None,
     limits: Limits | None = None,
 ) -> Advice:
-    """List a system's single points of failure, and rank changes by the unreliability that they remove.
+    """List a system's single points of failure, and rank changes by the risk or the downtime that they remove.
 
     Parameters
     ----------
     system
         The `System` to improve.
     time
-        The mission time; a year by default.
+        The mission time. The default is the long run if every part is repaired, and else a year.
+    goal
+        With repair: "system" for the system's downtime, or "device-hours" for that of all devices together.
+    mttr
+        A mean time to repair for the parts that have none, as for `availability`.
     better
         How many times as long a better device lasts.
     contain
-        The share of a device's escapes that containment stops.
+        The share of a device's jams that containment stops.
+    faster
+        How many times as fast a prepared repair is.
+    battery
+        How long a battery behind a power supply holds.
+    breakdown
+        How many planned replacements cost as much as one failure. It sets the interval between them.
     costs
-        By kind of change (``better``, ``second_gateway``, ``spare_gateway``, ``contain``), or for one device, as in
-        ``"better:G1"``. A change with no cost is never bought.
+        By kind of change, such as ``better``, or for one device, as in ``"better:G1"``. A change with no cost is never
+        bought.
     budget
         Also propose the set of changes to buy for this much.
     shortlist
-        How many changes to recompute. Importance chooses them.
+        Recompute just so many changes, however long that takes. By default, 16 rows of like changes are listed, and
+        in a large system most of their gains are estimated from the importance.
     method, tolerance, seed, executor, limits
         As for `analyze`. The limits hold for all the analyses together.
 
@@ -191,51 +234,68 @@ def advise(
         raise InputError(
             f"advice is for systems, not a {type(system).__name__}. Rank its events with {option('importance')}."
         )
-    refuse_repair(system, "advice", f"Rank the causes of downtime with availability and {option('importance')}.")
-    given, system = system, lowered(system)
-    links = system.devices.keys() - given.devices.keys()
-    times = quantities.as_times(time, system.time_unit)
-    factor, stopped = quantities.parse_number(better), quantities.probability(contain, "contain")
-    if len(times) > 1:
-        raise InputError("advice is for one mission time. Give one.")
-    if factor <= 1:
-        raise InputError(f"better is {factor:g}, but a better device lasts longer. Give a factor above 1, such as 2.")
+    system, goal = with_mttr(system, mttr), check_choice(goal, GOALS, "goal")
+    request = Request(Budget(limits), tolerance=check_tolerance(tolerance), seed=check_seed(seed), executor=executor)
+    aim = _goal(system, goal, time, check_choice(method, METHODS, "method"), request)
+    strengths = Strengths(
+        _factor(better, "better", "a better device lasts longer"),
+        quantities.probability(contain, "contain"),
+        _factor(faster, "faster", "a faster repair takes less time"),
+        quantities.positive(quantities.parse_time(battery, system.time_unit, "battery"), "battery"),
+        _factor(breakdown, "breakdown", "a failure costs more than a planned swap"),
+    )
     if budget is not None and not costs:
         raise InputError(f"a budget needs costs. Give some with {option('cost', 'better=30')}.")
-    size, prices = quantities.whole_number(shortlist, "shortlist", least=1), _Prices(system, costs or {})
-    money = None if budget is None else quantities.non_negative(budget, "the budget")
+    size = None if shortlist is None else quantities.whole_number(shortlist, "shortlist", least=1)
+    prices, money = (
+        Prices(system, costs or {}),
+        None if budget is None else quantities.non_negative(budget, "the budget"),
+    )
     if not system.events:
         raise InputError("nothing in this system can fail. Give a device a 'failure'.")
+    try:
+        return _advice(Comparison(system, aim), goal, strengths, prices, money, size)
+    except LimitError:
+        request.budget.check_time("the advice")  # names the user's limit, and not what was left of it
+        raise
 
-    options = {"method": method, "tolerance": tolerance, "executor": executor}
-    comparison = Comparison(system, float(times[0]), check_seed(seed), limits, **options)
-    base = comparison.base
-    remedies = [
-        remedy
-        for remedy in remedies_for(system, base, factor, stopped)
-        if remedy.kind == BETTER or links.isdisjoint((remedy.device, remedy.gateway))  # a link is no place for a device
-    ]
-    listed = _short_list(remedies, size, lambda remedy: remedy.guess)
+
+def _advice(
+    comparison: Comparison, goal: str, strengths: Strengths, prices: Prices, money: float | None, size: int | None
+) -> Advice:
+    system, survey = comparison.system, comparison.survey
+    ranking, writer = Ranking(comparison, Offers(system, survey, strengths).all()), _Writer(comparison, prices)
+    guesses = ranking.guesses
+    if size is None:
+        ranking.fill_rows()
+    else:
+        ranking.recompute(short_list(guesses, size, guesses.__getitem__))
+    wanted: list[Remedy] = []
     if money is not None:
-        affordable = [remedy for remedy in remedies if prices.total([remedy]) <= money * _SLACK]
-        bargains = _short_list(affordable, size, lambda remedy: _per_cost(remedy.guess, prices.total([remedy])))
-        listed = list(dict.fromkeys([*listed, *bargains]))
-    made = {}
-    with progress("Recomputing changes", len(listed) + (money is not None)) as advance:
-        for remedy in listed:
-            made[remedy] = _change(remedy, comparison, prices.of(remedy))
-            advance(1)
-        made = dict(sorted(made.items(), key=lambda item: -float(f"{item[1].removed:.7g}")))
-        plan = None if money is None else _plan(system, comparison, made, prices, money)
+        affordable = [remedy for remedy in guesses if prices.fit([remedy], money)]
+        wanted = short_list(affordable, size or ROWS, lambda remedy: prices.worth(remedy, guesses[remedy]))
+        wanted += short_list(affordable, size or ROWS, guesses.__getitem__)
+        ranking.recompute(remedy for remedy in wanted if remedy not in ranking.found)
+    made = {remedy: writer.change(remedy, found) for remedy, found in ranking.that_matter().items()}
+    gains = {remedy: change.share for remedy, change in made.items()}
+    rows = in_rows(gains, lambda remedy: (remedy.words, made[remedy].effect, made[remedy].cost))
+    plan = None
+    if money is not None:
+        offers = {one: ranking.found[one].removed for one in made if one in wanted and made[one].effect == HELPS}
+        plan = writer.plan(best_set(comparison, offers, prices, money), made)
 
-    assert base.importance is not None
-    fatal, changes = set(single_points(system)), tuple(made.values())
-    points = sorted((e for e in base.importance.ranked() if e in fatal), key=lambda event: event.endswith(PROPAGATED))
-    shared = ("method", "exact", "times", "unreliability", "error", "lower", "upper", "time_unit", "name", "importance")
+    points = sorted(single_points(lowered(system)), key=lambda e: (e.endswith(PROPAGATED), -rounded(survey.gain(e), 9)))
+    analysis, changes = survey.weighing.analysis, tuple(made.values())
+    inherited = system.assumptions if writer.has_repair or analysis is None else analysis.notes
+    whole = float(analysis.unreliability[0]) if analysis else comparison.base.value
     return Advice(
-        **{key: getattr(base, key) for key in shared},
+        **writer.whole(),
+        goal=goal,
         single_points=tuple(points),
         changes=changes,
         plan=plan,
-        notes=(*_notes(changes, len(remedies), plan is not None), *base.notes),
+        assumed=doubts(comparison, [row[0] for row in rows if made[row[0]].effect == HELPS], gains),
+        notes=(*_notes(comparison, changes, strengths, plan is not None), *inherited),
+        _rows=tuple(writer.row(row, made) for row in rows),
+        _shares=tuple(survey.gain(event) / (whole or math.inf) for event in points),
     )

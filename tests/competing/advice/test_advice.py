@@ -88,7 +88,7 @@ def test_each_kind_of_change_against_its_closed_form(scale):
     assert changes["spare_gateway", "G"].unreliability == either(g * g, s, j)
     assert changes["contain", "J"].unreliability == either(g, s, 0.2 * j)
     assert (changes["second_gateway", "S"].gateway, changes["second_gateway", "S"].unreliability) == ("R", either(s, j))
-    assert changes["better", "H"].effect == "unclear"
+    assert ("better", "H") not in changes
 
 
 def test_any_law_can_be_made_to_last_longer():
