@@ -41,22 +41,23 @@ def run(options: argparse.Namespace) -> None:
     from iotbdd.competing.advice.adviser import advise
     from iotbdd.competing.analysis import analyze_system
     from iotbdd.competing.repair.defaults import with_mttr
+    from iotbdd.competing.system import System
     from iotbdd.formats.files import load
     from iotbdd.report.files import write_csv
 
     output.check_outputs(options)
     costs = output.assignments(options.cost, "--cost", "better=30")
     names = ("goal", "better", "contain", "faster", "battery", "breakdown", "shortlist", "budget", "tolerance")
-    given = {key: getattr(options, key) for key in names} | {"mttr": options.mttr and _mttr(options.mttr)}
+    given, mttr = {key: getattr(options, key) for key in names}, options.mttr and _mttr(options.mttr)
     system = load(options.file, encoding=options.encoding)
     with shared.executor_of(options) as executor, in_file(options.file):
         common = {"seed": options.seed, "executor": executor, "limits": shared.limits_of(options)}
         asked = {key: value for key, value in given.items() if value is not None}
+        system = with_mttr(system, mttr) if isinstance(system, System) else system
         advice = advise(system, options.time, costs=costs, method=options.method, **asked, **common)
         tolerance = output.CURVE_TOLERANCE if advice.method == "simulate" else options.tolerance
         curve = partial(analyze_system, system, method=advice.method, tolerance=tolerance, **common)
         if options.csv:
             write_csv(advice._for_programs(), options.csv, overwrite=options.force)
             options.csv = None
-        shown = with_mttr(system, given["mttr"])
-        output.show(advice, shown, options, curve if options.report and advice.downtime is None else None)
+        output.show(advice, system, options, curve if options.report and advice.downtime is None else None)

@@ -70,6 +70,7 @@ class _Writer:
 
     def __init__(self, comparison: Comparison, prices: Prices) -> None:
         self.comparison, self.system, self.prices = comparison, comparison.system, prices
+        self._served = self.system._served()
         self.has_repair = not isinstance(comparison.goal, Unreliability)
         self.scale = HOURS_IN["y"] / HOURS_IN[self.system.time_unit] if self.has_repair else 1.0
 
@@ -95,6 +96,9 @@ class _Writer:
             **self._figures(found),
         )
 
+    def is_gateway(self, remedy: Remedy) -> bool:
+        return remedy.device in self._served and not self.system.devices[remedy.device].via
+
     def row(self, remedies: Sequence[Remedy], made: Mapping[Remedy, Change]) -> Row:
         first, devices = remedies[0], self.system.devices
         changes = tuple(made[each] for each in remedies)
@@ -102,7 +106,7 @@ class _Writer:
             *others, last = (each.subject for each in remedies)
             return Row((f"each of {', '.join(others)} and {last}" if others else last).join(first.words), changes)
         roles = {devices[each.device].role if each.device in devices else "part" for each in remedies}
-        role = roles.pop() if len(roles) == 1 else ""
+        role = "gateway" if self.is_gateway(first) else roles.pop() if len(roles) == 1 else ""
         noun = role if role in ("gateway", "router", "sensor", "part") else "device"
         noun = "place" if first.kind == kinds.NEW_GATEWAY else noun
         return Row(f"each of {len(remedies):,} {noun}s".join(first.words), changes)
@@ -278,7 +282,8 @@ def _advice(
         ranking.recompute(remedy for remedy in wanted if remedy not in ranking.found)
     made = {remedy: writer.change(remedy, found) for remedy, found in ranking.that_matter().items()}
     gains = {remedy: change.share for remedy, change in made.items()}
-    rows = in_rows(gains, lambda remedy: (remedy.words, made[remedy].effect, made[remedy].cost))
+    shown = {remedy: gain for remedy, gain in gains.items() if made[remedy].effect != WORSE}  # a note tells of those
+    rows = in_rows(shown, lambda each: (each.words, writer.is_gateway(each), made[each].effect, made[each].cost))
     plan = None
     if money is not None:
         offers = {one: ranking.found[one].removed for one in made if one in wanted and made[one].effect == HELPS}

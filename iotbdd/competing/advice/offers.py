@@ -24,6 +24,7 @@ from iotbdd.core.quantities import HOURS_IN
 ONE_COORDINATOR = ("zigbee", "zwave")
 _POWER = re.compile(r"(?<![a-z])(power|mains|supply|psu|grid|electricity|blackout)(?![a-z])", re.IGNORECASE)
 _RESTORING = 8.0  # hours: with a backup and a spare at hand, a coordinator is back the same day
+_RESTART = 2.0  # hours; an outage that is over sooner ends with a restart, and not with a spare
 _ROAMING = "packetbroker"  # the importer's name for other people's gateways
 _FAINT = 0.01  # a gateway that hears less of a device does so by luck, and no aerial will make it a second way
 _MOST_NEIGHBOURS = 50
@@ -100,7 +101,9 @@ class Offers:
 
     def _faster_repair(self, name: str, length: float) -> Remedy:
         unit, factor, means = self.system.time_unit, self.strengths.faster, ("Set an alarm on ", " and keep a spare")
-        if self._is_coordinator(name):
+        if length * HOURS_IN[unit] < _RESTART:
+            means = ("Put a watchdog on ", " that restarts it")
+        elif self._is_coordinator(name):
             factor, means = max(factor, length * HOURS_IN[unit] / _RESTORING), ("Keep a backup and a spare of ", "")
         aim = f", to have it back in {duration(length / factor, unit)}, not {duration(length, unit)}"
         words = (means[0], means[1] + aim)
@@ -141,19 +144,19 @@ class Offers:
                 if (other := likely.get(devices[name].via[0], name)) != name:
                     yield self._link(name, other, "Connect ", f" to {other} too, if that is in reach")
             return
-        gateways = [name for name, device in devices.items() if name in self.served or device.role == "gateway"]
+        gateways = {name: None for name, device in devices.items() if name in self.served or device.role == "gateway"}
         near = self.ground.nearest(lonely, [name for name in gateways if not devices[name].via])
         for name, device in devices.items():
-            heard = [way for way, share in device.heard.items() if share >= _FAINT and way in gateways]
             if not self._may_choose(name) or not device.via:
                 continue
-            if other := next((way for way in heard if way not in device.via and way != name), None):
-                yield self._link(
-                    name, other, "Move ", f" or its aerial until {other}, which hears it faintly, always does"
-                )
+            heard = [way for way, share in device.heard.items() if share >= _FAINT and way in gateways]
             # Where a log is known, it overrules the map.
-            elif not device.heard and (other := next((w for w in near.get(name, ()) if w not in device.via), None)):
-                yield self._link(name, other, "Connect ", f" to {other} too, which stands within range")
+            ways = [way for way in (heard if device.heard else near.get(name, ())) if way not in (name, *device.via)]
+            if ways and device.heard:
+                until = f" or its aerial until {ways[0]}, which now hears it faintly, hears it well"
+                yield self._link(name, ways[0], "Move ", until)
+            elif ways:
+                yield self._link(name, ways[0], "Connect ", f" to {ways[0]} too, which stands within range")
 
     def _link(self, name: str, gateway: str, *words: str) -> tuple[Remedy, float]:
         return Remedy(kinds.SECOND_GATEWAY, name, gateway, words=(words[0], words[1]), subject=name), self._need(name)

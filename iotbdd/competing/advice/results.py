@@ -22,6 +22,7 @@ HELPS, WORSE, UNCLEAR = "helps", "worse", "unclear"
 
 _EFFECTS = {HELPS: "", WORSE: "makes it worse", UNCLEAR: "within the error"}
 NAMED = 3  # devices of a row
+_FINEST = 1e-5  # the least relative error that is worth saying
 _VISIBLE = 0.005  # the relative error that can touch the second digit
 
 
@@ -185,7 +186,7 @@ class Advice(Analysis):
         value, error = self.unreliability[-1], self.error[-1]
         if self.downtime is not None and self.downtime_error is not None:
             value, error = self.downtime[-1], self.downtime_error[-1]
-        within = percent(error / value) + " of itself" if value else f"{error:.1g}"
+        within = percent(max(error / value, _FINEST)) + " of itself" if value else f"{error:.1g}"
         if self.method == SAMPLED:
             return f"The whole is an estimate by simulation, within {within} at 95 % confidence."
         return f"The whole is known to {within}, by {self.method}."
@@ -215,7 +216,7 @@ class Advice(Analysis):
         if assumed.survives is None:
             return f"{said}."
         if assumed.survives:
-            return f"{said}, but the first advice survives if they are {FACTOR} times off."
+            return f"{said}, and the first advice survives if they are {FACTOR} times off."
         return f"{said}, and if {assumed.when}, this comes first instead: {assumed.rival}."
 
     def _single_points_table(self) -> Table:

@@ -26,7 +26,7 @@ def round_time(time: float, unit: str) -> float:
 
 def duration(time: float, unit: str) -> str:
     word, size = _unit_of(hours := time * HOURS_IN[unit])
-    return f"{rounded(hours / size, 3):,.9g} {word}" if word else span_in_words(hours, 3)
+    return f"{rounded(hours / size, 3):,.9g} {word}" if word else span_in_words(hours, 3 if hours >= 1 else 2)
 
 
 def odds(chance: float, is_a_year: bool) -> str:
