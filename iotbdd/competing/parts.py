@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -22,6 +23,8 @@ Position = Mapping[str, float] | Sequence[float]
 
 
 def as_tuple(given: Any) -> tuple[Any, ...]:
+    if type(given) is tuple:
+        return given
     return (given,) if isinstance(given, str) or not isinstance(given, Iterable) else tuple(given)
 
 
@@ -93,7 +96,23 @@ def _way(given: Any) -> Any:
     return Via(**link)
 
 
-def _position(given: Field) -> Position:
+def _info(given: Any) -> dict[str, Any]:
+    if type(given) is dict and {str}.issuperset(map(type, given)):
+        return dict(given)
+    return {name: item.value for name, item in Field(given, Field(None), "info").entries()}
+
+
+def as_position(value: Any) -> Position:
+    """Two floats in their place are taken as they are, since reading them takes ten times as long."""
+    if type(value) is tuple and list(map(type, value)) == [float, float] and math.isfinite(sum(value)):
+        return value
+    lat, lon = (value.get("lat"), value.get("lon")) if type(value) is dict and len(value) == 2 else (None, None)
+    if type(lat) is float and type(lon) is float and abs(lat) <= 90 and abs(lon) <= 180:
+        return dict(value)
+    return _read_position(Field(value, Field(None), "position"))
+
+
+def _read_position(given: Field) -> Position:
     if given.is_list and len(given.value) == 2:
         return tuple(item.number() for item in given.elements())
     if not given.is_mapping:
@@ -174,7 +193,7 @@ class Device:
     ) -> None:
         ways = as_tuple([via] if isinstance(via, dict) else via)
         own_links: tuple[Via, ...] = ()
-        if links or not all(type(way) is str for way in ways):
+        if links or not {str}.issuperset(map(type, ways)):
             ways = tuple(map(_way, (*ways, *links)))
             own_links = tuple(way for way in ways if isinstance(way, Via))
             ways = tuple(way.device if isinstance(way, Via) else way for way in ways)
@@ -190,14 +209,10 @@ class Device:
         put(self, "links", own_links)
         put(self, "age", age)
         put(self, "role", role)
-        put(self, "position", None if position is None else _position(Field(position, Field(None), "position")))
-        put(
-            self,
-            "info",
-            {key: item.value for key, item in Field(info, Field(None), "info").entries()} if info else None,
-        )
-        shares = Field(heard, Field(None), "heard").entries() if heard else ()
-        put(self, "heard", {name: share.probability() for name, share in shares})
+        put(self, "position", None if position is None else as_position(position))
+        put(self, "info", _info(info) if info else None)
+        shares = Field(heard, Field(None), "heard").entries() if heard else None
+        put(self, "heard", {name: share.probability() for name, share in shares} if shares else {})
 
     def _with(self, **changes: Any) -> Device:
         """As `dataclasses.replace`, but unchecked and quicker."""

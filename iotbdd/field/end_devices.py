@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 from iotbdd.core.errors import quoted
 from iotbdd.field.survey import GATEWAY, SENSOR, Survey, listed
 from iotbdd.field.zigbee import ASLEEP, ONE_SCAN
@@ -18,7 +16,7 @@ def let_rejoin(survey: Survey) -> None:
             near[other][name] = None
     for name, found in devices.items():
         if found.role == SENSOR:
-            devices[name] = replace(found, via=(*found.via, *near[found.via[0]]))
+            devices[name] = found._replace(via=(*found.via, *near[found.via[0]]))
     survey.assumptions[survey.assumptions.index(ONE_SCAN)] = (
         "The links are those of one scan, and none fades. An end device whose parent is lost rejoins at once through "
         "any of that parent's neighbours. The scan does not show that they are in its reach."
@@ -30,7 +28,7 @@ def keep_sleepers(survey: Survey) -> None:
     coordinator = next(name for name, found in survey.devices.items() if found.role == GATEWAY)
     kept = [name for name, found in survey.absent.items() if found.role == SENSOR]
     for name in kept:
-        survey.devices[name] = replace(survey.absent.pop(name), via=(coordinator,))
+        survey.devices[name] = survey.absent.pop(name)._replace(via=(coordinator,))
         del survey.left_out[name]
     if kept and all(found.role == GATEWAY for found in survey.absent.values()):
         survey.notes.remove(ASLEEP)

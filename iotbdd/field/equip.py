@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from iotbdd.competing.evidence import Evidence, covered
-from iotbdd.competing.parts import DESCRIPTION, REPAIR, Device
+from iotbdd.competing.parts import Device
 from iotbdd.core.errors import quoted
 from iotbdd.field.rates import SUFFIXES, Rate, Rates
 from iotbdd.field.survey import ROLES, Survey, counted, listed
@@ -19,22 +19,28 @@ def equipped(survey: Survey, rates: Rates) -> tuple[dict[str, Device], dict[str,
     evidence: dict[str, Evidence] = {}
     holders: dict[str, list[str]] = {}
     for name, found in survey.devices.items():
-        keywords: dict[str, Any] = {}
-        for kind, suffix in SUFFIXES.items():
-            if (own := rates.find(name, found.role, suffix)) and (suffix != REPAIR or keywords):
-                keywords[kind] = own[1].law
-                key = own[0] or name + suffix
-                if suffix != REPAIR:
-                    used[key] = own[1]
-                if own[1].evidence:
-                    evidence[key] = own[1].evidence
-                    holders.setdefault(key, []).append(name)
-                if (in_row := rates.listed(name, suffix)) and in_row is not own[1]:
-                    overruled[name] = None
-        keywords |= {key: getattr(found, key) for key in ("depends_on", "age", *DESCRIPTION)}
-        devices[name] = Device(found.via, **keywords)
-    for key, laws in covered(evidence, devices).items():
-        if len(laws) > len(holders[key]):  # a device was given a law that happens to be its role's
+        laws: dict[str, Any] = {}
+        for kind, (shared, rate) in rates.of(name).items():
+            laws[kind], key = rate.law, shared or name + SUFFIXES[kind]
+            if rate.evidence:
+                evidence[key] = rate.evidence
+                holders.setdefault(key, []).append(name)
+                if kind != "repair":
+                    used[key] = rate
+            if kind != "propagated" and (in_row := getattr(found, kind)) and in_row is not rate.spelling:
+                overruled[name] = None
+        devices[name] = Device(
+            found.via,
+            depends_on=found.depends_on,
+            age=found.age,
+            role=found.role,
+            position=found.position,
+            info=found.info,
+            heard=found.heard,
+            **laws,
+        )
+    for key, held in covered(evidence, devices).items():
+        if len(held) > len(holders[key]):  # a device was given a law that happens to be its role's
             evidence[key] = replace(evidence[key], devices=tuple(holders[key]))
     if overruled:
         survey.notes.append(

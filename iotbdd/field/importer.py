@@ -19,6 +19,7 @@ from iotbdd.competing.system import System
 from iotbdd.core import quantities
 from iotbdd.core.errors import InputError, quoted, suggestion
 from iotbdd.core.fields import Field
+from iotbdd.core.garbage import uncollected
 from iotbdd.core.laws import LawLike, as_law
 from iotbdd.core.options import option
 from iotbdd.core.results import Result, Table
@@ -98,6 +99,7 @@ class Imported(Result):
         return counts | {"reasons": self.left_out, "damaged_lines": self.damaged_lines}
 
 
+@uncollected()
 def import_system(
     path: FilePath,
     *more: FilePath,

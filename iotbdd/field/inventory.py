@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Collection
-from dataclasses import replace
+from collections.abc import Collection, Mapping
+from functools import cache
 
 from iotbdd.competing.checks import check_devices, reached
 from iotbdd.competing.parts import Device
 from iotbdd.core.errors import InputError, quoted, suggestion
-from iotbdd.core.garbage import uncollected
 from iotbdd.core.names import composed, warn_of_lookalikes
 from iotbdd.core.options import option
 from iotbdd.field.dates import in_words, read_dates
@@ -23,7 +22,6 @@ from iotbdd.formats.text import FilePath
 _SUPPLY = "supply"  # with no column of types, the role of a device that others depend on
 
 
-@uncollected()
 def survey_inventory(path: FilePath, metres: float | None, today: float, encoding: str | None) -> Survey:
     """`metres` is the range of a gateway, and `today` the date up to which ages count."""
     sheet = read_sheet(path, is_header, WANTED, encoding)
@@ -38,13 +36,19 @@ def survey_inventory(path: FilePath, metres: float | None, today: float, encodin
         own = laws["failure"][at], laws["repair"][at]
         survey.devices[name] = Found(name, roles[at], vias[at], needs[at], *own, ages[at], positions[at], info)
     try:
-        check_devices({name: Device(found.via, depends_on=found.depends_on) for name, found in survey.devices.items()})
+        check_devices(_wiring(survey.devices))
     except InputError as error:
         raise sheet.error(error.message, lines.get(str(error.path[1])) if error.path[1:] else None) from None
     if any(ages):
         survey.assumptions.append(f"Ages are those of {in_words(today)}.")
     _connect(survey, sheet, lines, metres)
     return survey
+
+
+def _wiring(devices: Mapping[str, Found]) -> dict[str, Device]:
+    """Devices with only their connections. Most share those with many others."""
+    wired = cache(lambda via, needs: Device(via, depends_on=needs))
+    return {name: wired(found.via, found.depends_on) for name, found in devices.items()}
 
 
 def _names(sheet: Sheet, column: int | None) -> dict[str, int]:
@@ -59,15 +63,18 @@ def _names(sheet: Sheet, column: int | None) -> dict[str, int]:
 
 
 def _lists(sheet: Sheet, column: int | None, known: Collection[str]) -> list[tuple[str, ...]]:
-    found = []
-    for line, text in zip(sheet.lines, map(composed, sheet.values(column)), strict=True):
+    found: dict[str, tuple[str, ...]] = {}
+    for line, typed in zip(sheet.lines, cells := sheet.values(column), strict=True):
+        if typed in found:
+            continue
+        text = composed(typed)
         parts = [text] if text in known else [part.strip() for part in re.split(r"[;|\n]", text)]
-        found.append(tuple(dict.fromkeys(filter(None, parts))))
-        for name in found[-1]:
+        found[typed] = tuple(dict.fromkeys(filter(None, parts)))
+        for name in found[typed]:
             if name not in known:
                 hint = "Part names with ';'." if "," in name else suggestion(name, known)
                 raise sheet.error(f"there is no device {quoted(name)}. {hint}", line, column)
-    return found
+    return [found[typed] for typed in cells]
 
 
 def _roles(
@@ -125,12 +132,12 @@ def _connect(survey: Survey, sheet: Sheet, lines: dict[str, int], metres: float 
     senders, receivers = ({name: devices[name].position or () for name in names} for names in (loose, gateways))
     near = within(senders, receivers, metres)
     survey.assumptions.append(f"Where 'via' is missing, every gateway within {metres:,g} m serves. Nothing blocks it.")
-    devices.update({name: replace(devices[name], via=tuple(via)) for name, via in near.items()})
+    devices.update({name: devices[name]._replace(via=tuple(via)) for name, via in near.items()})
     far = {name for name, via in near.items() if not via}
-    connected = reached({n: Device(f.via, depends_on=f.depends_on) for n, f in devices.items() if n not in far})
+    connected = reached(_wiring({name: found for name, found in devices.items() if name not in far}))
     for name, found in list(devices.items()):
         if name not in connected:
             why = f"no gateway is within {metres:,g} m" if name in far else "it needs a device that is out of range"
             survey.leave_out(name, devices.pop(name), why)
         elif not all(way in connected for way in found.via):
-            devices[name] = replace(found, via=tuple(way for way in found.via if way in connected))
+            devices[name] = found._replace(via=tuple(way for way in found.via if way in connected))

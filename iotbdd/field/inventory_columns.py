@@ -6,9 +6,9 @@ import re
 from collections.abc import Collection
 from typing import Any
 
-from iotbdd.competing.parts import Device, Position
+from iotbdd.competing.parts import Position, as_position
 from iotbdd.core import quantities
-from iotbdd.core.errors import quoted
+from iotbdd.core.errors import InputError, quoted
 from iotbdd.core.laws import as_law
 from iotbdd.field.sheet import Sheet
 from iotbdd.field.survey import listed
@@ -72,13 +72,20 @@ class Columns:
         if not on_earth:
             pair = self.take("x", "x_m", "x_metres", "x_meters"), self.take("y", "y_m", "y_metres", "y_meters")
         found: list[Position | None] = []
+        number = quantities.parse_number
         for line, one, other in zip(sheet.lines, *map(sheet.values, pair), strict=True):
             if bool(one) != bool(other):
                 raise sheet.error("half of the position is missing. Give lat and lon, or x and y.", line)
-            # No angle reaches 1,000, so a comma in one marks decimals.
-            given: Any = {"lat": one.replace(",", "."), "lon": other.replace(",", ".")} if on_earth else (one, other)
-            with sheet.placing(line):
-                found.append(Device(position=given).position if one else None)
+            try:
+                if not one:
+                    found.append(None)
+                elif on_earth:  # no angle reaches 1,000, so a comma in one marks decimals
+                    lat, lon = number(one.replace(",", ".")), number(other.replace(",", "."))
+                    found.append(as_position({"lat": lat, "lon": lon}))
+                else:
+                    found.append((number(one), number(other)))
+            except InputError as error:
+                raise sheet.error(f"position: {error.message}", line) from None
         return found
 
     def info(self) -> list[dict[str, str]]:

@@ -169,7 +169,7 @@ def _outages(rows: _Rows, end: float, reading: Reading, notes: list[str]) -> Uni
             notes.append(f"Taken to have worked throughout: {counted(len(spared), 'device')} with no outage listed.")
     else:
         notes.append("A list of outages leaves out the devices that never failed, so the rates may be too high.")
-    watched = (np.full(len(group), value) for value in (start, end, True))
+    watched = np.full(len(group), start), np.full(len(group), end), np.ones(len(group), dtype=bool)
     return Units(rows.groups, group, *watched, rows.key, rows.times[0], _or_never(rows.times[1]))
 
 

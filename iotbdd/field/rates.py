@@ -89,7 +89,7 @@ class Rates:
         self.of_devices: dict[str, Rate] = {}
         self.usual_repair: Rate | None = None
         self.unused: list[str] = []  # measured groups that are no part of this system
-        self._listed: dict[str, Rate] = {}
+        self._of_alike: dict[object, dict[str, tuple[str | None, Rate]]] = {}
 
     def update(self, given: Field) -> None:
         for key, entry in given.entries():
@@ -113,16 +113,23 @@ class Rates:
                 if kind in fields:
                     table[(role or stem) + end] = _rate(kind, fields[kind], fields)
 
-    def listed(self, name: str, suffix: str) -> Rate | None:
+    def of(self, name: str) -> dict[str, tuple[str | None, Rate]]:
+        """As `_find`, by kind, once every rate is in. Most devices have the same as many others."""
+        found = self._devices[name]
+        has_own = self.of_devices and any(name + suffix in self.of_devices for suffix in SUFFIXES.values())
+        alike = name if has_own else (found.role, id(found.failure), id(found.repair))
+        if alike not in self._of_alike:
+            laws = {kind: own for kind, suffix in SUFFIXES.items() if (own := self._find(name, found.role, suffix))}
+            self._of_alike[alike] = {} if list(laws) == ["repair"] else laws
+        return self._of_alike[alike]
+
+    def _in_row(self, name: str, suffix: str) -> Rate | None:
         """The law in the device's row of an inventory."""
         found = self._devices[name]
-        if (spelling := {"": found.failure, REPAIR: found.repair}.get(suffix)) is None:
-            return None
-        if (key := repr(spelling)) not in self._listed:
-            self._listed[key] = Rate(as_law(spelling), spelling)
-        return self._listed[key]
+        spelling = {"": found.failure, REPAIR: found.repair}.get(suffix)
+        return None if spelling is None else Rate(as_law(spelling), spelling)
 
-    def find(self, name: str, role: str, suffix: str = "") -> tuple[str | None, Rate] | None:
+    def _find(self, name: str, role: str, suffix: str = "") -> tuple[str | None, Rate] | None:
         """A device's rate, after the role's key if it is the role's. None if it never fails in that way."""
         key, rate = None, self.of_devices.get(name + suffix)
         if rate is None:
@@ -130,7 +137,7 @@ class Rates:
         if rate is None or rate.is_default:
             if EVERYONE + suffix in self.of_roles and (suffix != PROPAGATED or rate):
                 key, rate = EVERYONE + suffix, self.of_roles[EVERYONE + suffix]
-            elif own := self.listed(name, suffix):
+            elif own := self._in_row(name, suffix):
                 key, rate = None, own
             elif suffix == REPAIR:
                 key, rate = None, self.usual_repair

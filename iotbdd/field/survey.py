@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 from unicodedata import normalize
 
 from iotbdd.competing.parts import PROPAGATED, Position
@@ -22,8 +22,7 @@ _LONGEST_PART = 400
 _MOST_LISTED = 5  # every result repeats the assumptions, so each must stay short
 
 
-@dataclass(frozen=True)
-class Found:
+class Found(NamedTuple):
     """A device of the export. `address` is the export's own identifier. An export knows only `via` and `heard`."""
 
     address: str

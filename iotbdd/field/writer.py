@@ -9,11 +9,14 @@ from typing import Any
 
 from iotbdd.competing.parts import DESCRIPTION
 from iotbdd.competing.system import System
+from iotbdd.core.garbage import uncollected
 from iotbdd.core.keys import FORMAT_VERSION
+from iotbdd.core.walks import users_of
 from iotbdd.field.rates import SUFFIXES, Rate, Rates
 from iotbdd.field.survey import INVENTORY, Survey, counted
 
 _WIDTH = 110
+_OWN_KEYS = ("age", *DESCRIPTION)
 _BARE = re.compile(r"[^\W\d][\w ./()'-]*(?<! )")
 _NUMBER = re.compile(r"\d[\d.]*(e-?\d+)?[a-z]*")
 _RESERVED = {"y", "n", "yes", "no", "on", "off", "true", "false", "null"}
@@ -31,6 +34,7 @@ def _scalar(text: str) -> str:
     return '"' + _visible(text.replace("\\", "\\\\").replace('"', '\\"')) + '"'
 
 
+@lru_cache(maxsize=2**10)
 def _key(name: str) -> str:
     """YAML allows a plain key only up to 1,024 characters, which escapes can pass."""
     key = _scalar(name)
@@ -38,15 +42,16 @@ def _key(name: str) -> str:
 
 
 def _flow(value: Any) -> str:
-    if isinstance(value, Mapping):
-        return "{" + ", ".join(f"{_key(key)}: {_flow(item)}" for key, item in value.items()) + "}"
-    if value is None or value is True:
-        return "true" if value else "null"
+    if isinstance(value, str):
+        return value if _NUMBER.fullmatch(value) else _scalar(value)
+    if isinstance(value, float):  # with no point before its exponent, some readers take a number for text
+        text = repr(value)
+        return text if "." in text else text.replace("e", ".0e")
+    if isinstance(value, dict | Mapping):
+        return "{" + ", ".join([f"{_key(key)}: {_flow(item)}" for key, item in value.items()]) + "}"
     if isinstance(value, list | tuple):
         return "[" + ", ".join(map(_flow, value)) + "]"
-    if isinstance(value, float):  # with no point before its exponent, some readers take a number for text
-        return re.sub(r"^(-?\d)e", r"\1.0e", repr(value)) if "e" in repr(value) else repr(value)
-    return str(value) if _NUMBER.fullmatch(str(value)) else _scalar(str(value))
+    return "null" if value is None else "true" if value is True else _flow(str(value))
 
 
 def _law(rate: Rate) -> str:
@@ -77,9 +82,10 @@ def _source(rate: Rate) -> str:
 
 
 def _devices(system: System, survey: Survey, rates: Rates, used: set[str]) -> Iterator[str]:
+    law_lines: dict[int, list[str]] = {}
+    by_role = users_of((name, [device.role]) for name, device in system.devices.items())
     for role in rates.roles:
-        members = [name for name in system.devices if survey.devices[name].role == role]
-        if members:
+        if members := by_role.get(role, []):
             yield f"\n  # {_visible(role)}s"
         for name in members:
             device, address = system.devices[name], survey.devices[name].address
@@ -88,11 +94,12 @@ def _devices(system: System, survey: Survey, rates: Rates, used: set[str]) -> It
                 yield from _listed("via", map(_scalar, device.via), "    ")
             if device.depends_on:
                 yield from _listed("depends_on", map(_scalar, device.depends_on), "    ")
-            for label, suffix in SUFFIXES.items():
-                if getattr(device, label) and (found := rates.find(name, role, suffix)):
-                    yield f"    {label}: " + (f"*{_anchor(found[0])}" if found[0] else _law(found[1]))
-                    used.add(found[0] or "")
-            for label in ("age", *DESCRIPTION):
+            if id(laws := rates.of(name)) not in law_lines:
+                spelt = {kind: f"*{_anchor(key)}" if key else _law(rate) for kind, (key, rate) in laws.items()}
+                law_lines[id(laws)] = [f"    {kind}: {law}" for kind, law in spelt.items()]
+                used.update(key for key, _ in laws.values() if key)
+            yield from law_lines[id(laws)]
+            for label in _OWN_KEYS:
                 if value := getattr(device, label):
                     yield f"    {label}: {_flow(value)}"
             if device.spread.victims is not None:
@@ -101,6 +108,7 @@ def _devices(system: System, survey: Survey, rates: Rates, used: set[str]) -> It
                 yield from _listed("victims", links, "      ")
 
 
+@uncollected()
 def write_import(system: System, survey: Survey, rates: Rates, needed: list[str], at_least: int) -> str:
     used: set[str] = set()
     devices = list(_devices(system, survey, rates, used))
