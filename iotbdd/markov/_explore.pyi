@@ -13,7 +13,9 @@ class Machine:
 class Explorer:
     states: memoryview
     kinds: memoryview
-    sources: memoryview
+    starts: memoryview
+    low: memoryview
+    high: memoryview
     targets: memoryview
     causes: memoryview
     rates: memoryview
@@ -33,5 +35,8 @@ class Explorer:
         accident: int,
         absorbing: bool,
         initial: list[int],
+        most_states: int,
+        most_edges: int,
     ) -> None: ...
+    def positions(self) -> _Array | None: ...
     def advance(self, states: int) -> None: ...

@@ -12,6 +12,7 @@ from iotbdd.core.options import option
 from iotbdd.core.progress import progress
 from iotbdd.markov._explore import Explorer
 from iotbdd.markov.events import LARGEST_VALUE, Rules
+from iotbdd.markov.numerics.chain import Rows
 from iotbdd.markov.program import Program
 from iotbdd.markov.space import StateSpace, describe
 
@@ -84,7 +85,7 @@ def _growth(model: Rules, explorer: Explorer, absorbing: bool) -> str:
     """Name the variable whose range widened most over the later states."""
     states = np.asarray(explorer.states)[: explorer.count]
     early = states[: len(states) // 8 + 1]
-    low, high = states.min(axis=0).astype(np.int64), states.max(axis=0).astype(np.int64)
+    low, high = np.array(explorer.low, np.int64), np.array(explorer.high, np.int64)
     column = int(np.lexsort((high - low, high - early.max(axis=0) + early.min(axis=0) - low))[-1])
     beyond = "" if absorbing else " Masks, measures and the steady state follow the events beyond an accident too."
     return (
@@ -111,7 +112,9 @@ def explore(
     machine = tables.program.machine()
     state_bytes = 8 * len(initial) + _BYTES_PER_STATE
     budget.check_memory(machine.block * len(tables.outcomes) * state_bytes, "exploring the automaton")
-    explorer = Explorer(machine, tables.events, tables.outcomes, tables.updates, tables.accident, absorbing, initial)
+    room = min(most, budget.memory // state_bytes), min(budget.memory // _BYTES_PER_TRANSITION, _MOST_INDICES)
+    rules = tables.events, tables.outcomes, tables.updates, tables.accident
+    explorer = Explorer(machine, *rules, absorbing, initial, *room)
     batch = 1 + _WORK_BETWEEN_CHECKS // (len(tables.program.instructions) + len(tables.outcomes) * (len(initial) + 9))
     with progress("Exploring states") as advance:
         while explorer.done < min(explorer.count, enough or explorer.count):
@@ -131,10 +134,10 @@ def explore(
             except LimitError as error:
                 raise model._locate(LimitError(f"{error.message} {_growth(model, explorer, absorbing)}")) from None
     states, kinds = (np.asarray(part)[: explorer.count] for part in (explorer.states, explorer.kinds))
-    kinds = np.where(np.arange(len(kinds)) < explorer.done, kinds, np.uint8(0))
-    sources, targets, causes, rates = (
-        np.asarray(part)[: explorer.edges]
-        for part in (explorer.sources, explorer.targets, explorer.causes, explorer.rates)
-    )
+    starts = np.asarray(explorer.starts)[: explorer.count + 1]
+    kinds[explorer.done :], starts[explorer.done :] = 0, explorer.edges
+    transitions = Rows(starts, np.asarray(explorer.targets), np.asarray(explorer.rates))
     names = [model._events[index].name for index, _ in tables.outcome_owners]
-    return StateSpace(model, states, kinds, (sources, targets, rates), causes, names, budget)
+    return StateSpace(
+        model, states, kinds, transitions, explorer.positions(), np.asarray(explorer.causes), names, budget
+    )

@@ -33,7 +33,7 @@ def _allowed_work(budget: Budget) -> float:
 
 
 def _check_span(chain: Chain) -> None:
-    slowest, fastest = float(chain.rates.min()), float(chain.exit_rates.max())
+    slowest, fastest = chain.slowest_rate, float(chain.exit_rates.max())
     if fastest / slowest > _WIDEST_SPAN or slowest < 1 / _WIDEST_SPAN:
         raise LimitError(
             f"the rates run from {slowest:g} to {fastest:g}, which is beyond floating point. "
@@ -110,8 +110,7 @@ def _transient(chain: Chain, times: Floats, rewards: Floats, budget: Budget) -> 
 def _mean_times(chain: Chain, budget: Budget) -> Floats:
     """The mean time in each state before the last one, which absorbs and which every state leads to."""
     last = chain.size - 1
-    starts = np.flatnonzero(chain.initial[:last]).astype(np.int32)
-    if not len(starts):
+    if not chain.initial[:last].any():
         return np.zeros(last)
     _check_span(chain)
     eliminator, leaks = Eliminator(chain, budget), np.append(np.zeros(last), 1.0)
@@ -119,13 +118,7 @@ def _mean_times(chain: Chain, budget: Budget) -> Floats:
     if eliminator.likely_work < 2 * _LITTLE_WORK + 300.0 * len(chain.rates):
         times = eliminator.mean_times(leaks, 20 * _LITTLE_WORK + 3000.0 * len(chain.rates))
     if times is None:
-        # Start again after each absorption: the time in a state is then its steady share of a cycle.
-        speed = float(chain.exit_rates.max())
-        ends = np.append(chain.sources, np.full_like(starts, last)), np.append(chain.targets, starts)
-        cycle = Chain(chain.size, *ends, np.append(chain.rates, speed * chain.initial[starts]), chain.initial)
-        shares = iterated(cycle, lambda smaller: steady_state(smaller, budget), budget)
-        if shares is not None and shares[last] > 1e-280:
-            times = shares / shares[last] / speed
+        times = iterated(chain, lambda smaller: steady_state(smaller, budget), budget)
     if times is None and eliminator.likely_work < _allowed_work(budget):
         times = eliminator.mean_times(leaks, _allowed_work(budget))
     if times is None:
@@ -164,9 +157,10 @@ def _likely_state(chain: Chain) -> int:
 def _closed_shares(chain: Chain, budget: Budget) -> Floats:
     """The steady state of a chain in which every state leads to every other: the times between visits to one."""
     home = _likely_state(chain)
-    leaving = chain.sources == home
+    leaving = slice(*chain.outgoing.starts[home : home + 2])
     first = np.bincount(chain.targets[leaving], chain.rates[leaving] / chain.exit_rates[home], chain.size)
-    away = Chain(chain.size, chain.sources, chain.targets, chain.rates, first)
+    away = Chain.of_rows(chain.outgoing, first)
+    away.positions = chain.positions
     times = _mean_times(away.until_leaving(np.arange(chain.size) != home), budget)
     times = np.insert(times, home, 1 / chain.exit_rates[home])
     return times / times.sum()
@@ -181,6 +175,9 @@ def steady_state(chain: Chain, budget: Budget | None = None) -> Floats:
     array([0.75, 0.25])
     """
     budget = budget or Budget()
+    first = np.arange(chain.size) == 0
+    if chain.size > 1 and chain.outgoing.depths(first).min() >= 0 and chain.incoming.depths(first).min() >= 0:
+        return _closed_shares(chain, budget)
     components = strong_components(chain)
     crossing = components[chain.sources] != components[chain.targets]
     reached = chain.outgoing.depths(chain.initial > 0) >= 0

@@ -14,7 +14,7 @@ from iotbdd.core.errors import InputError, KeyPath, LimitError
 from iotbdd.core.limits import Budget
 from iotbdd.markov.events import Rules
 from iotbdd.markov.expressions import Expression
-from iotbdd.markov.numerics.chain import Chain
+from iotbdd.markov.numerics.chain import Chain, Rows
 from iotbdd.markov.program import Program
 
 CLASSES = ("sound", "safe", "critical", "catastrophic")
@@ -22,8 +22,6 @@ CLASSES = ("sound", "safe", "critical", "catastrophic")
 _ACCIDENT, _PASSING = 1, 2
 _MOST_DESCRIBED = 30
 _MOST_SQUARINGS = 64
-
-Transitions = tuple[Ints, Ints, Floats]
 
 
 def describe(model: Rules, state: Ints) -> str:
@@ -47,7 +45,8 @@ class StateSpace:
         model: Rules,
         states: Ints,
         kinds: NDArray[np.uint8],
-        transitions: Transitions,
+        transitions: Rows,
+        positions: Ints | None,
         causes: Ints,
         cause_names: Sequence[str],
         budget: Budget,
@@ -56,15 +55,16 @@ class StateSpace:
         self._transitions, self._causes, self._cause_names = transitions, causes, cause_names
         self._lasting = kinds != _PASSING
         if self._lasting.all():
-            self.states, self.chain = states, Chain(len(states), *transitions, np.arange(len(states)) == 0)
+            self.states, self.chain = states, Chain.of_rows(transitions, np.eye(1, len(states))[0])
         else:
             self.states, self.chain = states[self._lasting], self._without_passing(states, budget)
+        self.chain.positions = None if positions is None else positions[self._lasting]
         self.accident: Flags = kinds[self._lasting] == _ACCIDENT
 
     def _without_passing(self, states: Ints, budget: Budget) -> Chain:
         from scipy.sparse import csr_array, diags_array
 
-        sources, targets, rates = self._transitions
+        sources, targets, rates = self._transitions.entries()
         size, lasting = len(states), self._lasting
         stuck = Chain(size, sources, targets, rates, np.arange(size) == 0).incoming.depths(lasting) < 0
         if stuck.any():
@@ -117,31 +117,32 @@ class StateSpace:
         """Each state's place in `CLASSES`."""
         failure = self.model._failure
         failed = self.chain.initial == 0 if failure is None else self.values(failure, ("failure",)) > 0
-        return np.select([self.accident, self.hazards > 0, failed], [3, 2, 1], 0).astype(np.int8)
+        safe, critical, catastrophic = (flags.view(np.int8) for flags in (failed, self.hazards > 0, self.accident))
+        return np.maximum(safe, 2 * critical + 3 * catastrophic)
 
     @cached_property
     def _shortest(self) -> tuple[Floats, Ints]:
         from scipy.sparse import csr_array
         from scipy.sparse.csgraph import dijkstra
 
-        sources, targets, _ = self._transitions
+        sources, targets, _ = self._transitions.entries()
         size = len(self._lasting)
         lengths = np.where(self._lasting[sources], 1.0, 0.5 / size)  # instant events do not count
-        starts = np.searchsorted(sources, np.arange(size + 1)).astype(np.int32)
+        starts = self._transitions.starts.astype(np.int32)
         graph = csr_array((lengths, targets.copy(), starts), shape=(size, size))
         found: tuple[Floats, Ints] = dijkstra(graph, indices=0, return_predecessors=True)
         return found
 
     def route(self, goal: Flags) -> tuple[str, ...]:
         """The fewest timed events that lead from the start to any of these states."""
-        sources, targets, _ = self._transitions
+        starts, targets, _ = self._transitions
         distances, previous = self._shortest
         ends = np.flatnonzero(self._lasting)[goal]
         state, events = ends[distances[ends].argmin()], []
         while state:
             source = previous[state]
             if self._lasting[source]:
-                first, last = sources.searchsorted(np.array([source, source + 1], np.int32))
+                first, last = starts[source : source + 2]
                 events.append(self._cause_names[self._causes[first + (targets[first:last] == state).argmax()]])
             state = source
         return tuple(reversed(events))

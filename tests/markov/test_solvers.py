@@ -123,7 +123,11 @@ def test_iteration_finds_rare_states_and_slow_exchanges(slow):
     failures, repairs = np.array([1e-9, 1e-3, 0.3, 2, 1e-5, slow, 3 * slow]), np.array([1, 2, 1, 1, 5, 7 * slow, slow])
     down = np.array(list(itertools.product([0, 1], repeat=7)))[:, ::-1]
     expected = (np.where(down, failures, repairs) / (failures + repairs)).prod(axis=1)
-    assert iterated(independent_parts(failures, repairs), steady_state, Budget()) == close(expected)
+    chain = independent_parts(failures, repairs)
+    leaving = chain.sources == 0
+    chain.initial = np.bincount(chain.targets[leaving], chain.rates[leaving], chain.size) / chain.exit_rates[0]
+    between_visits = iterated(chain.until_leaving(~first(chain.size)), steady_state, Budget())[:-1]
+    assert between_visits * chain.exit_rates[0] == close(expected[1:] / expected[0])
 
 
 @pytest.mark.parametrize("failure", [1e-7, 0.3])

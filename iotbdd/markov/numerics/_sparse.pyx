@@ -1,37 +1,79 @@
 """Passes over a sparse matrix held by rows. `Rows` checks the indices."""
 
-from libc.stdint cimport int32_t, int64_t, uint8_t
-
-import numpy as np
-
-from iotbdd.core._prefetch cimport prefetch
-
-cdef enum:
-    AHEAD = 512  # entries between a prefetch and its use
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
 
 
-def add_up(const int32_t[::1] keys, const double[::1] values, double[::1] totals):
+def add_up(const int64_t[::1] starts, const int32_t[::1] columns, const double[::1] values, const uint8_t[::1] counted,
+           double[::1] totals):
+    """Each row's sum over the columns that are counted."""
+    cdef Py_ssize_t row
+    cdef int64_t entry
+    cdef double total
+    with nogil:
+        for row in range(totals.shape[0]):
+            total = 0
+            for entry in range(starts[row], starts[row + 1]):
+                if counted[columns[entry]]:
+                    total += values[entry]
+            totals[row] = total
+
+
+def add_up_earlier(const int64_t[::1] starts, const int32_t[::1] columns, const double[::1] values,
+                   const int32_t[::1] places, double[::1] totals):
+    """Each row's sum over the columns whose place is before its own."""
+    cdef Py_ssize_t row
+    cdef int64_t entry
+    cdef double total
+    with nogil:
+        for row in range(totals.shape[0]):
+            total = 0
+            for entry in range(starts[row], starts[row + 1]):
+                if places[columns[entry]] < places[row]:
+                    total += values[entry]
+            totals[row] = total
+
+
+def gather(const int32_t[::1] values, const int32_t[::1] places, int32_t[::1] found):
+    """As `numpy.take`, which would first copy the places to 64 bits."""
     cdef Py_ssize_t entry
     with nogil:
-        for entry in range(keys.shape[0]):
-            totals[keys[entry]] += values[entry]
+        for entry in range(found.shape[0]):
+            found[entry] = values[places[entry]]
 
 
-def group(const int32_t[::1] keys, const int32_t[::1] others, const double[::1] values,
-          int64_t[::1] starts, int32_t[::1] columns, double[::1] grouped):
-    """Counting sort by key. `starts` holds zeros, two more than there are rows."""
-    cdef Py_ssize_t entry, row
-    cdef int64_t place
+cdef void count_rows(const int32_t[::1] rows, int64_t entries, int64_t[::1] starts) noexcept nogil:
+    """Put each row's start one place late, where it moves on to the row's end as the row is filled."""
+    cdef int64_t entry, total = 0
+    for entry in range(entries):
+        starts[rows[entry] + 1] += 1
+    for entry in range(1, starts.shape[0]):
+        starts[entry], total = total, total + starts[entry]
+
+
+def group(const int32_t[::1] rows, const int32_t[::1] columns, const double[::1] values,
+          int64_t[::1] new_starts, int32_t[::1] new_columns, double[::1] new_values):
+    """Counting sort by row. `new_starts` holds zeros."""
+    cdef int64_t entry, place
     with nogil:
-        for entry in range(keys.shape[0]):
-            starts[keys[entry] + 2] += 1
-        for row in range(2, starts.shape[0]):
-            starts[row] += starts[row - 1]
-        for entry in range(keys.shape[0]):
-            place = starts[keys[entry] + 1]
-            starts[keys[entry] + 1] = place + 1
-            columns[place] = others[entry]
-            grouped[place] = values[entry]
+        count_rows(rows, rows.shape[0], new_starts)
+        for entry in range(rows.shape[0]):
+            place = new_starts[rows[entry] + 1]
+            new_starts[rows[entry] + 1] = place + 1
+            new_columns[place], new_values[place] = columns[entry], values[entry]
+
+
+def transpose(const int64_t[::1] starts, const int32_t[::1] columns, const double[::1] values,
+              int64_t[::1] new_starts, int32_t[::1] new_columns, double[::1] new_values):
+    """`new_starts` holds zeros."""
+    cdef Py_ssize_t row, size = starts.shape[0] - 1
+    cdef int64_t entry, place
+    with nogil:
+        count_rows(columns, starts[size], new_starts)
+        for row in range(size):
+            for entry in range(starts[row], starts[row + 1]):
+                place = new_starts[columns[entry] + 1]
+                new_starts[columns[entry] + 1] = place + 1
+                new_columns[place], new_values[place] = row, values[entry]
 
 
 def search(const int64_t[::1] starts, const int32_t[::1] columns, const uint8_t[::1] stops,
@@ -69,135 +111,57 @@ def largest(const int64_t[::1] starts, const int32_t[::1] columns, const double[
                     found[row], best = columns[entry], values[entry]
 
 
-cdef inline double dot(const int32_t* columns, const double* values, const double* vector,
-                       int64_t entry, int64_t end) noexcept nogil:
-    cdef double even = 0, odd = 0
-    prefetch(columns + entry + AHEAD)
-    prefetch(values + entry + AHEAD)
-    prefetch(values + entry + AHEAD + 8)
-    while entry + 1 < end:
-        even += values[entry] * vector[columns[entry]]
-        odd += values[entry + 1] * vector[columns[entry + 1]]
-        entry += 2
-    if entry < end:
-        even += values[entry] * vector[columns[entry]]
-    return even + odd
-
-
-cdef class Jumper:
-    """The jumps of a uniformized chain, from its incoming transitions.
-
-    Rows are interleaved four at a time and padded with zeros, so that four sums run side by side and loops end less
-    often. Four rows of very unequal length are left as they are.
-    """
-
-    cdef const int64_t[::1] starts
-    cdef const int32_t[::1] columns
-    cdef const double[::1] rates, stay
-    cdef int64_t[::1] slices
-    cdef int32_t[::1] woven_columns
-    cdef double[::1] woven_rates
-    cdef double step
-    cdef int32_t[::1] lowest  # the lowest source of any row from each on
-    cdef Py_ssize_t reached  # the rows from here on still hold 0
-
-    def __init__(self, const int64_t[::1] starts, const int32_t[::1] columns, const double[::1] rates,
-                 const double[::1] stay, double step, Py_ssize_t reached):
-        cdef Py_ssize_t row, size = stay.shape[0]
-        cdef int64_t entry, place
-        cdef int32_t lowest
-        self.starts, self.columns, self.rates, self.stay, self.step = starts, columns, rates, stay, step
-        lengths = np.diff(starts)[: size - size % 4].reshape(-1, 4).T
-        padded = 4 * np.maximum.reduce(list(lengths))
-        padded[padded > 2 * sum(lengths) + 8] = 0
-        self.slices = np.cumsum(np.concatenate([[0], padded, [0]]), dtype=np.int64)
-        place = self.slices[self.slices.shape[0] - 1]
-        self.woven_columns, self.woven_rates = np.zeros(place + 1, np.int32), np.zeros(place + 1)
-        self.lowest, self.reached = np.full(size + 1, size, np.int32), reached
-        with nogil:
-            for row in range(size - 1, -1, -1):
-                lowest = self.lowest[row + 1]
-                for entry in range(starts[row], starts[row + 1]):
-                    lowest = min(lowest, columns[entry])
-                self.lowest[row] = lowest
-                if self.slices[row >> 2] < self.slices[(row >> 2) + 1]:
-                    place = self.slices[row >> 2] + (row & 3)
-                    for entry in range(starts[row], starts[row + 1]):
-                        self.woven_columns[place], self.woven_rates[place] = columns[entry], rates[entry]
-                        place += 4
-
-    cdef void multiply(self, const double* old, double* new, Py_ssize_t row, Py_ssize_t last) noexcept nogil:
-        cdef const int32_t* columns = &self.woven_columns[0]
-        cdef const double* rates = &self.woven_rates[0]
-        cdef const double* stay = &self.stay[0]
-        cdef double step = self.step
-        cdef double[4] sums
-        cdef int64_t entry, end
-        cdef Py_ssize_t lane
-        while row < last:
-            entry, end = self.slices[row >> 2], self.slices[(row >> 2) + 1]
-            if entry == end:
-                for lane in range(row, min(row + 4, last)):
-                    new[lane] = stay[lane] * old[lane] + step * dot(
-                        &self.columns[0], &self.rates[0], old, self.starts[lane], self.starts[lane + 1])
-            else:
-                for lane in range(4):
-                    sums[lane] = 0
-                while entry < end:
-                    prefetch(columns + entry + AHEAD)
-                    prefetch(rates + entry + AHEAD)
-                    for lane in range(4):
-                        sums[lane] += rates[entry + lane] * old[columns[entry + lane]]
-                    entry += 4
-                for lane in range(4):
-                    new[row + lane] = stay[row + lane] * old[row + lane] + step * sums[lane]
-            row += 4
-
-    def jump(self, const double[:, ::1] rewards, const int64_t[:, ::1] spans, double[:, ::1] vectors,
-             double[:, ::1] history):
-        """One jump for each row of `history`, which gets the rewards before that jump. Each is 0 outside its span.
-
-        The two rows of `vectors` take turns, starting from the first, so the number of jumps must be even.
-        """
-        cdef Py_ssize_t turn, kind, first, last, size = self.stay.shape[0]
-        cdef const double* old
-        with nogil:
-            for turn in range(history.shape[0]):
-                old, first = &vectors[turn & 1, 0], 0
-                last = self.reached  # states are numbered as they were found, so early jumps reach only the first
-                while self.reached < size and self.lowest[self.reached] < last:
-                    self.reached += 1
-                while first < self.reached:  # in blocks, so that the rewards find the vector in the cache
-                    last = min(first + 512, size)
-                    self.multiply(old, &vectors[1 - (turn & 1), 0], first, last)
-                    for kind in range(rewards.shape[0]):
-                        history[turn, kind] += inner(
-                            &rewards[kind, 0], old, max(first, spans[kind, 0]), min(last, spans[kind, 1]))
-                    first = last
-
-
-cdef inline double inner(const double* reward, const double* vector, Py_ssize_t row, Py_ssize_t last) noexcept nogil:
-    cdef double[8] sums
-    cdef double total = 0
-    cdef Py_ssize_t lane
-    for lane in range(8):
-        sums[lane] = 0
-    while row + 8 <= last:
-        prefetch(reward + row + AHEAD)
-        for lane in range(8):
-            sums[lane] += reward[row + lane] * vector[row + lane]
-        row += 8
-    for lane in range(row, last):
-        total += reward[lane] * vector[lane]
-    for lane in range(8):
-        total += sums[lane]
-    return total
-
-
-def balance(const int64_t[::1] starts, const int32_t[::1] columns, const double[::1] rates,
-            const double[::1] holding, double[::1] vector):
-    """One Gauss-Seidel sweep, in place: each state gets its inflow times its mean holding time."""
-    cdef Py_ssize_t row
+def number_cycles(const int32_t[::1] ahead, int32_t[::1] found):
+    """Give each row the number of the cycle to which `ahead` leads it. `found` holds -1."""
+    cdef int32_t first, row, cycle, count = 0
     with nogil:
-        for row in range(vector.shape[0]):
-            vector[row] = holding[row] * dot(&columns[0], &rates[0], &vector[0], starts[row], starts[row + 1])
+        for first in range(found.shape[0]):
+            row = first
+            while found[row] == -1:
+                found[row], row = -2, ahead[row]
+            cycle = found[row]
+            if cycle == -2:
+                cycle, count = count, count + 1
+            row = first
+            while found[row] == -2:
+                found[row], row = cycle, ahead[row]
+
+
+def number_pairs(const int64_t[::1] starts, const int32_t[::1] columns, const int32_t[::1] groups,
+                 int32_t[::1] table, int32_t[:, ::1] pairs, int32_t[::1] members):
+    """List the pairs of a row's group and a column's, give each entry its pair, and count them: -1 if they do not fit.
+
+    `table` holds -1, and its length is a power of 2 above that of `pairs`.
+    """
+    cdef Py_ssize_t row, slot, count = 0, mask = table.shape[0] - 1
+    cdef int64_t entry
+    cdef int32_t before, after
+    with nogil:
+        for row in range(groups.shape[0]):
+            before = groups[row]
+            for entry in range(starts[row], starts[row + 1]):
+                after = groups[columns[entry]]
+                slot = ((<uint64_t> before << 32 | <uint64_t> after) * 0x9E3779B97F4A7C15ULL >> 32) & mask
+                while table[slot] >= 0 and (pairs[table[slot], 0] != before or pairs[table[slot], 1] != after):
+                    slot = (slot + 1) & mask
+                if table[slot] < 0:
+                    if count == pairs.shape[0]:
+                        with gil:
+                            return -1
+                    table[slot], pairs[count, 0], pairs[count, 1] = count, before, after
+                    count += 1
+                members[entry] = table[slot]
+    return count
+
+
+def add_flows(const int64_t[::1] starts, const int32_t[::1] members, const double[::1] rates, const double[::1] shares,
+              double[::1] totals):
+    """Add each entry's rate times its row's share to the total of which it is a member."""
+    cdef Py_ssize_t row
+    cdef int64_t entry
+    cdef double share
+    with nogil:
+        for row in range(shares.shape[0]):
+            share = shares[row]
+            for entry in range(starts[row], starts[row + 1]):
+                totals[members[entry]] += share * rates[entry]

@@ -11,14 +11,20 @@ from numpy.typing import ArrayLike, NDArray
 from iotbdd.core.arrays import Flags, Floats, Ints
 from iotbdd.core.errors import InputError, LimitError
 from iotbdd.markov.numerics import _sparse
+from iotbdd.markov.numerics.inflow import Inflow
 
 
 class Rows(NamedTuple):
-    """A square sparse matrix by rows. An entry may repeat. The arrays are never empty, for the kernels."""
+    """A square sparse matrix by rows. An entry may repeat. The arrays run on past the last entry, for the kernels."""
 
     starts: NDArray[np.int64]
     columns: Ints
     values: Floats
+
+    def entries(self) -> tuple[Ints, Ints, Floats]:
+        """The row, the column and the value of each entry."""
+        rows = np.repeat(np.arange(len(self.starts) - 1, dtype=np.int32), np.diff(self.starts))
+        return rows, self.columns[: len(rows)], self.values[: len(rows)]
 
     def depths(self, origins: Flags, stops: Flags | None = None) -> Ints:
         """The fewest steps from any origin to each row without leaving a stop, or -1."""
@@ -37,6 +43,10 @@ class Rows(NamedTuple):
         return csr_array((self.values[:end], self.columns[:end], self.starts.astype(np.int32)), (size, size), copy=True)
 
 
+def _empty_rows(size: int, entries: int) -> Rows:
+    return Rows(np.zeros(size + 1, np.int64), np.zeros(entries + 1, np.int32), np.zeros(entries + 1))
+
+
 class Chain:
     """States 0 to ``size - 1``, transitions between them, and the probability of starting in each.
 
@@ -48,10 +58,13 @@ class Chain:
     array([0.5, 2. ])
     """
 
+    # Where each state lies on the grid of an automaton's variables. In that order, neighbours have like transitions.
+    positions: Ints | None = None
+
     def __init__(self, size: int, sources: ArrayLike, targets: ArrayLike, rates: ArrayLike, initial: ArrayLike) -> None:
         ends = np.asarray(sources), np.asarray(targets)
         speeds = np.ascontiguousarray(rates, np.float64)
-        self.size = size
+        self.size = int(size)
         self.initial = np.array(initial, np.float64)
         if not (speeds.ndim == 1 and ends[0].shape == ends[1].shape == speeds.shape):
             raise InputError("a chain needs one source, one target and one rate for each transition.")
@@ -63,38 +76,57 @@ class Chain:
             raise InputError("the rates of a chain must be finite, and 0 or more.")
         real = (ends[0] != ends[1]) & (speeds > 0)
         kept = slice(None) if real.all() else real
-        self.sources, self.targets = (np.ascontiguousarray(end[kept], np.int32) for end in ends)
-        self.rates = speeds[kept]
+        rows, columns = (np.ascontiguousarray(end[kept], np.int32) for end in ends)
+        self.outgoing = _empty_rows(size, len(rows))
+        _sparse.group(rows, columns, speeds[kept], *self.outgoing)
 
-    def _grouped(self, keys: Ints, others: Ints) -> Rows:
-        starts = np.zeros(self.size + 2, np.int64)
-        columns, values = np.zeros(len(keys) + 1, np.int32), np.zeros(len(keys) + 1)
-        _sparse.group(keys, others, self.rates, starts, columns, values)
-        return Rows(starts[:-1], columns, values)
+    @classmethod
+    def of_rows(cls, outgoing: Rows, initial: Floats) -> Chain:
+        """A chain from a kernel's own rows, which are neither checked nor copied."""
+        chain = cls.__new__(cls)
+        chain.size, chain.outgoing, chain.initial = len(initial), outgoing, initial
+        return chain
 
     @cached_property
-    def outgoing(self) -> Rows:
-        if len(self.rates) and np.all(self.sources[:-1] <= self.sources[1:]):
-            starts = self.sources.searchsorted(np.arange(self.size + 1, dtype=np.int32)).astype(np.int64, copy=False)
-            return Rows(starts, self.targets, self.rates)
-        return self._grouped(self.sources, self.targets)
+    def sources(self) -> Ints:
+        return self.outgoing.entries()[0]
+
+    @property
+    def targets(self) -> Ints:
+        return self.outgoing.columns[: self.outgoing.starts[-1]]
+
+    @property
+    def rates(self) -> Floats:
+        return self.outgoing.values[: self.outgoing.starts[-1]]
 
     @cached_property
     def incoming(self) -> Rows:
-        return self._grouped(self.targets, self.sources)
+        incoming = _empty_rows(self.size, len(self.rates))
+        _sparse.transpose(*self.outgoing, *incoming)
+        return incoming
 
     @cached_property
     def exit_rates(self) -> Floats:
-        total = np.zeros(self.size)
-        _sparse.add_up(self.sources, self.rates, total)
+        total = self.rates_into(np.ones(self.size, bool))
         if total.max() > 1e307:
             raise LimitError("the rates out of one state add up to more than 1e307. Use a shorter time unit.")
         return total
 
+    @cached_property
+    def slowest_rate(self) -> float:
+        return float(self.rates.min())
+
+    @cached_property
+    def inflow(self) -> Inflow:
+        return Inflow(self.incoming, self.positions, has_sink=not self.exit_rates[-1])
+
     def rates_into(self, states: Flags) -> Floats:
         """Each state's total rate into these states."""
-        entering = np.flatnonzero(states[self.targets])
-        return np.bincount(self.sources[entering], self.rates[entering], self.size).astype(np.float64, copy=False)
+        if states.shape != (self.size,):
+            raise InputError("a set of states needs one flag for each state.")
+        total = np.empty(self.size)
+        _sparse.add_up(*self.outgoing, states.view(np.uint8), total)
+        return total
 
     def renumbered(self, numbers: NDArray[np.integer[Any]]) -> Chain:
         """The same chain, in which state i is called ``numbers[i]``."""
@@ -103,14 +135,24 @@ class Chain:
 
     def until_leaving(self, states: Flags) -> Chain:
         """These states in their order, and one more that absorbs in place of all the others."""
-        count = int(np.count_nonzero(states))
-        if count == self.size - 1 and not states[-1] and not self.exit_rates[-1]:
+        kept = np.flatnonzero(states)
+        count, (starts, targets, rates) = len(kept), self.outgoing
+        if count == self.size - 1 and not states[-1] and starts[-2] == starts[-1]:
             return self
-        number = np.where(states, np.cumsum(states) - 1, count).astype(np.int32)
-        inside = states[self.sources]
-        kept = slice(None) if inside.all() else inside
-        initial = np.bincount(number, self.initial, count + 1)
-        return Chain(count + 1, number[self.sources[kept]], number[self.targets[kept]], self.rates[kept], initial)
+        number = np.full(self.size, count, np.int32)
+        number[kept] = np.arange(count, dtype=np.int32)
+        lengths = np.diff(starts)
+        new_starts = np.cumsum(np.concatenate([[0], lengths[kept], [0]]))
+        if new_starts[-1] < starts[-1]:
+            inside = np.repeat(states, lengths)
+            targets, rates = np.append(self.targets[inside], np.int32(0)), np.append(self.rates[inside], 0)
+        new_targets = np.zeros(new_starts[-1] + 1, np.int32)
+        _sparse.gather(number, targets, new_targets[:-1])
+        initial = np.append(self.initial[kept], self.initial.sum(where=~states))
+        chain = Chain.of_rows(Rows(new_starts, new_targets, rates), initial)
+        if self.positions is not None:
+            chain.positions = np.append(self.positions[kept], np.int32(0))
+        return chain
 
     def fastest_targets(self) -> Ints:
         found = np.empty(self.size, np.int32)

@@ -44,8 +44,9 @@ class Eliminator:
         if chain.size <= _UNORDERED_SIZE or not len(chain.rates):
             return min(chain.size, _UNORDERED_SIZE) ** 3 / 3
         depth = chain.outgoing.depths(chain.initial > 0) + 1
-        sample = slice(None, None, 1 + len(chain.rates) // 100_003)
-        returning = np.mean(depth[chain.targets[sample]] < depth[chain.sources[sample]]) * len(chain.rates)
+        sample = np.arange(0, len(chain.rates), 1 + len(chain.rates) // 100_003)
+        sources = chain.outgoing.starts.searchsorted(sample, "right") - 1
+        returning = np.mean(depth[chain.targets[sample]] < depth[sources]) * len(chain.rates)
         widest = np.bincount(depth).max()
         # Where most states can step back, the search for cycles would only confirm the width.
         if returning < chain.size:

@@ -10,14 +10,15 @@ import numpy as np
 from iotbdd.core.arrays import Floats
 from iotbdd.core.limits import Budget
 from iotbdd.core.progress import progress
-from iotbdd.markov.numerics import _sparse
+from iotbdd.markov.numerics import _inflow
 from iotbdd.markov.numerics.chain import Chain
 
 ROUNDING = float(np.finfo(float).eps)
 _TRUNCATION = 1e-12
 _SETTLED = 1e-8
 _SLACK = 1.02  # every state may stay put, so that the jumps have no period
-_WORK_BETWEEN_CHECKS = 4e7
+_WORK_BETWEEN_CHECKS = 1e8
+_WORK_FOR_TWO = 3e6  # a smaller jump is over before a second thread has woken
 
 
 def work_per_jump(chain: Chain) -> float:
@@ -70,28 +71,31 @@ class _Walk:
     """The jumps so far, with the rewards after each."""
 
     def __init__(self, chain: Chain, rewards: Floats) -> None:
-        self.chain, self.rewards = chain, rewards
+        self.chain, self.rewards = chain, chain.inflow.weights(rewards)
         self.speed = _SLACK * float(chain.exit_rates.max())
-        stay, reached = (self.speed - chain.exit_rates) / self.speed, int(np.flatnonzero(chain.initial)[-1]) + 1
-        self.jumper = _sparse.Jumper(*chain.incoming, stay, 1 / self.speed, reached)
-        earned = rewards > 0
-        self.spans = np.column_stack([earned.argmax(axis=1), chain.size - earned[:, ::-1].argmax(axis=1)]).astype(
-            np.int64
-        )
-        self.vectors = np.array([chain.initial, chain.initial])
+        exits, initial = chain.inflow.vector(chain.exit_rates), chain.inflow.vector(chain.initial)
+        self.moving, self.vectors = exits > 0, np.array([initial, initial])
+        stay, last_held = (self.speed - exits) / self.speed, int(np.flatnonzero(initial)[-1])
+        self.jumper = _inflow.Jumper(chain.inflow.matrix, stay, 1 / self.speed, self.rewards, self.vectors, last_held)
         self.history = np.zeros((0, len(rewards)))
         self.jumps = 0
-        self._earlier = (0, chain.initial)
+        self._earlier = (0, initial)
 
     def advance(self, budget: Budget) -> int:
         """Make some more jumps, and say how many."""
         count = 2 * math.ceil(min(_WORK_BETWEEN_CHECKS / work_per_jump(self.chain), 32 + self.jumps / 8) / 2)
         budget.check_time("solving the chain")
         if self.jumps + count > len(self.history):
-            budget.check_memory(32.0 * (self.jumps + count) * len(self.rewards), "solving the chain")
-            self.history = np.concatenate([self.history, np.zeros((self.jumps + count, len(self.rewards)))])
+            budget.check_memory(32.0 * (self.jumps + count) * self.history.shape[1], "solving the chain")
+            self.history = np.concatenate([self.history, np.zeros((self.jumps + count, self.history.shape[1]))])
         part = self.history[self.jumps : self.jumps + count]
-        self.jumper.jump(self.rewards, self.spans, self.vectors, part)
+        if work_per_jump(self.chain) < _WORK_FOR_TWO:
+            self.jumper.jump(part)
+        else:
+            from concurrent.futures import ThreadPoolExecutor
+
+            with ThreadPoolExecutor(1) as helper:
+                self.jumper.jump_in_halves(part, helper)
         self.jumps += count
         return count
 
@@ -105,7 +109,7 @@ class _Walk:
         if self.jumps < 1.25 * then + 64 or last < 1.5 * self.jumps:
             return None
         self._earlier = (self.jumps, now.copy())
-        moving = self.chain.exit_rates > 0
+        moving = self.moving
         counted = moving & (np.maximum(now, before) > 1e-305)
         with np.errstate(all="ignore"):
             ratios = now[counted] / before[counted]
@@ -116,10 +120,12 @@ class _Walk:
         if drift and not drift * last <= _SETTLED:
             return None
         live = np.where(counted, now, 0.0)
-        inflow = np.where(moving, 0.0, self.chain.incoming.to_scipy() @ live) / self.speed
+        inflow = np.empty_like(live)
+        self.chain.inflow.matrix.multiply(live, inflow)
+        inflow = np.where(moving, 0.0, inflow) / self.speed
         loss = float(inflow.sum() / live.sum()) if len(ratios) else 0.0
-        absorbed = self.rewards @ np.where(moving, 0.0, now)
-        return _Decay(self.jumps, loss, self.rewards @ live, absorbed, self.rewards @ inflow, drift)
+        earned, absorbed, gain = map(self.rewards.totals, (live, np.where(moving, 0.0, now), inflow))
+        return _Decay(self.jumps, loss, earned, absorbed, gain, drift)
 
 
 def uniformized(

@@ -1,0 +1,26 @@
+from concurrent.futures import Executor
+from typing import Any
+
+from numpy.typing import NDArray
+
+_Array = NDArray[Any]
+
+SLICE: int
+
+class Weights:
+    def __init__(self, weights: _Array, order: _Array) -> None: ...
+    def totals(self, vector: _Array) -> _Array: ...
+
+class Matrix:
+    def __init__(
+        self, starts: _Array, columns: _Array, rates: _Array, order: _Array, places: _Array, sink: Weights
+    ) -> None: ...
+    def multiply(self, vector: _Array, flows: _Array) -> None: ...
+    def balance(self, holding: _Array, fed: _Array, feed: _Array, shares: _Array, singly: bool) -> None: ...
+
+class Jumper:
+    def __init__(
+        self, matrix: Matrix, stay: _Array, step: float, rewards: Weights, vectors: _Array, last_held: int
+    ) -> None: ...
+    def jump(self, history: _Array) -> None: ...
+    def jump_in_halves(self, history: _Array, helper: Executor) -> None: ...
