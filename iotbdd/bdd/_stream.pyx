@@ -138,14 +138,18 @@ cdef class Conjoiner:
     cdef Slot* slots
     cdef int64_t pairs, waiting, edge_room, slot_room
     cdef float[:, ::1] chances
-    cdef float least_mass
+    cdef float least_share
     cdef readonly int64_t work
 
-    def __cinit__(self, float[:, ::1] chances, float least_mass):
-        """`chances` has each level's P(false) and P(true). A pair less likely than `least_mass` becomes unknown."""
+    def __cinit__(self, float[:, ::1] chances, float least_share):
+        """`chances` has each level's P(false) and P(true).
+
+        A pair becomes unknown if it has no more than `least_share` of the probability of reaching its level. That is a
+        share, so that what lies behind a rare event is kept as well as it was built.
+        """
         if chances.shape[1] != 2:
             raise ValueError("expected two chances for each level")
-        self.levels, self.chances, self.least_mass = chances.shape[0], chances, least_mass
+        self.levels, self.chances, self.least_share = chances.shape[0], chances, least_share
         self.buckets = <Bucket*> calloc(self.levels + 1, sizeof(Bucket))
         self.starts = <int64_t*> calloc(self.levels + 2, sizeof(int64_t))
         if self.buckets == NULL or self.starts == NULL or not reserve(<void**> &self.edges, &self.edge_room, 8, 4):
@@ -201,17 +205,20 @@ cdef class Conjoiner:
         cdef Slot* slot
         cdef Node first, second
         cdef uint32_t edge
+        cdef double total = 0, least = -1
         cdef float mass = 0, if_false = self.chances[level, 0], if_true = self.chances[level, 1]
         if shift == 0 or self.pairs + bucket.size >= 1 << 30:
             return False
         if not reserve(<void**> &self.edges, &self.edge_room, 2 * (self.pairs + bucket.size), 4):
             return False
-        if self.least_mass > 0:
+        if self.least_share > 0:
             for index in range(bucket.size):
                 request = bucket.requests[index]
                 key = key_of(request.first, request.second)
                 slot = &self.slots[find(self.slots, shift, key)]
                 slot.key, slot.mass = key, slot.mass + request.mass
+                total += request.mass
+            least = self.least_share * total
         for index in range(bucket.size):
             if index + AHEAD < bucket.size:
                 request = bucket.requests[index + AHEAD]
@@ -223,7 +230,7 @@ cdef class Conjoiner:
             slot = &self.slots[find(self.slots, shift, key)]
             if slot.number == 0:
                 slot.key, slot.number, mass = key, UNKNOWN, slot.mass
-                if mass >= self.least_mass:
+                if mass > least:
                     slot.number, edge = <int32_t> self.pairs, <uint32_t> (2 * self.pairs)
                     self.pairs += 1
                     first, second = firsts[request.first], seconds[request.second]

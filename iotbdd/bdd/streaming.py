@@ -73,7 +73,7 @@ def _all_gates(program: Program, done: list[_Signed | None], held: list[int]) ->
 class StreamBuilder:
     """See `Builder`. It never reorders, and exports only the program's first output.
 
-    Given `chances` (P(false) and P(true) of each variable), it drops the parts that are less likely than `least_mass`.
+    Given `chances` (P(false) and P(true) of each variable), it drops the unlikely parts of each level: see `Conjoiner`.
     The outcome is then no diagram to export, but it has `chances` of its own.
     """
 
@@ -83,13 +83,13 @@ class StreamBuilder:
         memory: int,
         node_limit: float = math.inf,
         chances: Floats | None = None,
-        least_mass: float = 0.0,
+        least_share: float = 0.0,
     ) -> None:
         self._order = np.array(program.order, dtype=np.intp)
         self._limits = memory, node_limit
         count = len(self._order)
         by_level = np.zeros((count, 2)) if chances is None else chances[self._order]
-        self._conjoiner = Conjoiner(np.ascontiguousarray(by_level, dtype=np.float32), least_mass)
+        self._conjoiner = Conjoiner(np.ascontiguousarray(by_level, dtype=np.float32), least_share)
         levels = [-1, *np.argsort(self._order).tolist()]
         self._done: list[_Signed | None] = [(Function(count, level), 0) for level in levels]
         self._held = [4 * count]

@@ -1,8 +1,8 @@
 """Rigorous bounds for a tree whose diagram is too large.
 
-The diagram is built with a third terminal, unknown, in place of every part that is reached with less than some
-probability. Paths to true give the lower bound, and paths to true or unknown the upper. That holds whatever was
-dropped, and with negations too. The threshold then falls for as long as the budget lasts.
+The diagram is built with a third terminal, unknown, in place of every part that has less than some share of the
+probability of its level. Paths to true give the lower bound, and paths to true or unknown the upper. That holds
+whatever was dropped, and with negations too. The threshold then falls for as long as the budget lasts.
 """
 
 from __future__ import annotations
@@ -72,8 +72,8 @@ class _Bounder:
         for module in self.modules:
             given = self._leaf_chances(module, chances)
             program = Program(heuristic(module), module.gates, [module.top, *_conjuncts(module)])
-            least_mass = 0.0 if is_easy(module) else threshold
-            builder = StreamBuilder(program, self.budget.memory * 3 // 5, math.inf, given[..., :2].mean(0), least_mass)
+            least_share = 0.0 if is_easy(module) else threshold
+            builder = StreamBuilder(program, self.budget.memory * 3 // 5, math.inf, given[..., :2].mean(0), least_share)
             try:
                 if not builder.run(self.work_left, self.poll):
                     raise LimitError("the work for bounds has run out.")
