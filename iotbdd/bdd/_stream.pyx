@@ -3,6 +3,8 @@
 This is the breadth-first apply of Ochi, Yasuoka and Yajima (1993). A pass down lists the pairs of nodes that can be
 reached, and a pass up reduces them. Each function has its own array: false, true, unknown, then the levels from the
 deepest up. Unknown is reached only where a pair too unlikely to matter was dropped.
+
+The inner loops do the same steps whatever they find, since a branch that the CPU cannot foresee costs more than those.
 """
 
 import numpy as np
@@ -14,7 +16,9 @@ from libc.string cimport memset
 from iotbdd.core._prefetch cimport prefetch
 
 cdef enum:
-    AHEAD = 12  # how many items early to fetch what a very wide level will need
+    WIDE = 1024  # items in a level, from which it pays to fetch them early
+    AHEAD = 12  # how many items early
+    CHUNK = 63  # requests, which with their link make a kibibyte
     UNKNOWN = 2
     FIRST = 3
 
@@ -29,15 +33,21 @@ cdef struct Request:
     uint32_t edge  # where in `edges` the pair's number goes
     float mass  # the probability of coming this way
 
-cdef struct Bucket:
-    Request* requests
-    int64_t size
-    int64_t room
+cdef struct Chunk:
+    Chunk* next
+    Request requests[CHUNK]
 
-cdef struct Slot:
-    uint64_t key
-    int32_t number
-    float mass
+cdef struct Bucket:  # the requests of one level
+    Chunk* last  # the only chunk that may have room
+    int64_t room
+    int64_t size
+
+cdef struct Keys:  # numbers the keys of one level from 1, in the order in which they are first seen
+    int32_t* slots
+    uint64_t* keys
+    int64_t slot_room, key_room
+    int32_t count
+    int shift
 
 
 cdef inline uint64_t key_of(int32_t first, int32_t second) noexcept nogil:
@@ -48,11 +58,40 @@ cdef inline uint64_t home(uint64_t key, int shift) noexcept nogil:
     return key * 0x9E3779B97F4A7C15ULL >> shift
 
 
-cdef inline int64_t find(Slot* slots, int shift, uint64_t key) noexcept nogil:
-    cdef uint64_t at = home(key, shift), mask = ~(<uint64_t> 0) >> shift
-    while slots[at].key != key and slots[at].key != 0:
-        at = (at + 1) & mask
-    return at
+cdef inline int32_t number_of(Keys* table, uint64_t key, bint is_wanted) noexcept nogil:
+    """The key's number. A new key is added if it is wanted, and else gives 0."""
+    cdef uint64_t at = home(key, table.shift)
+    table.keys[0] = table.keys[table.count + 1] = key  # so an empty slot, which holds 0, ends the search too
+    while table.keys[table.slots[at]] != key:
+        at = (at + 1) & (~(<uint64_t> 0) >> table.shift)
+    cdef int32_t is_new = (table.slots[at] == 0) & is_wanted
+    table.count += is_new
+    table.slots[at] |= table.count & -is_new
+    return table.slots[at]
+
+
+cdef inline bint clear(Keys* table, int64_t count) noexcept nogil:
+    """Empty the table, for up to `count` keys. False if there is no memory."""
+    cdef int64_t slots = 4
+    table.count, table.shift = 0, 62
+    while slots < (4 if count < 1 << 16 else 2) * count:  # sparse while it fits the cache, so that few keys collide
+        slots, table.shift = 2 * slots, table.shift - 1
+    if not reserve(<void**> &table.slots, &table.slot_room, slots, 4):
+        return False
+    memset(table.slots, 0, 4 * slots)
+    return reserve(<void**> &table.keys, &table.key_room, count + 2, 8)
+
+
+cdef inline int32_t either(bint condition, int32_t then, int32_t otherwise) noexcept nogil:
+    return otherwise ^ ((then ^ otherwise) & -condition)
+
+
+cdef void free_chunks(Chunk* chunk) noexcept nogil:
+    cdef Chunk* next
+    while chunk != NULL:
+        next = chunk.next
+        free(chunk)
+        chunk = next
 
 
 cdef inline bint reserve(void** block, int64_t* room, int64_t needed, size_t item) noexcept nogil:
@@ -70,13 +109,19 @@ cdef class Function:
     cdef Node* nodes
     cdef readonly int32_t size, root
 
-    def __init__(self, int32_t levels, int32_t level):
-        """The variable at `level`; false if that is −1."""
-        if not -1 <= level < levels or self.nodes != NULL:
+    def __init__(self, int32_t levels, list literals):
+        """The AND of the literals, each twice a level, plus 1 to negate it."""
+        cdef int32_t literal, last = -1
+        if self.nodes != NULL or not all([0 <= literal < 2 * levels for literal in literals]):
             raise ValueError("no such level")
-        self.allocate(levels, FIRST + 1)
-        if level >= 0:
-            self.nodes[FIRST], self.root, self.size = Node(level, 0, 1), FIRST, FIRST + 1
+        self.allocate(levels, FIRST + len(literals))
+        self.root = 1
+        for literal in sorted(set(literals), reverse=True):
+            if literal == last ^ 1:
+                self.root, self.size = 0, FIRST
+                break
+            self.nodes[self.size] = Node(literal >> 1, self.root, 0) if literal & 1 else Node(literal >> 1, 0, self.root)
+            self.root, self.size, last = self.size, self.size + 1, literal
 
     cdef allocate(self, int32_t levels, int64_t room):
         self.nodes = <Node*> malloc(room * sizeof(Node))
@@ -135,8 +180,10 @@ cdef class Conjoiner:
     cdef Bucket* buckets
     cdef int64_t* starts  # the first pair of each level
     cdef int32_t* edges  # two for each pair; edges[1] is the root
-    cdef Slot* slots
-    cdef int64_t pairs, waiting, edge_room, slot_room
+    cdef Keys table
+    cdef float* masses  # of the table's keys
+    cdef Chunk* spare
+    cdef int64_t pairs, waiting, chunks, edge_room, mass_room
     cdef float[:, ::1] chances
     cdef float least_share
     cdef readonly int64_t work
@@ -157,127 +204,144 @@ cdef class Conjoiner:
 
     def __dealloc__(self):
         if self.buckets != NULL:
-            for level in range(self.levels):
-                free(self.buckets[level].requests)
+            for level in range(self.levels + 1):
+                free_chunks(self.buckets[level].last)
+        free_chunks(self.spare)
         free(self.buckets)
         free(self.starts)
         free(self.edges)
-        free(self.slots)
+        free(self.table.slots)
+        free(self.table.keys)
+        free(self.masses)
 
     @property
     def memory(self):
         """The bytes held now, and those that reducing the pairs so far would take."""
-        return 4 * self.edge_room + sizeof(Slot) * self.slot_room + 2 * sizeof(Request) * self.waiting + 12 * self.pairs
+        cdef int64_t words = self.edge_room + self.mass_room + self.table.slot_room + 2 * self.table.key_room
+        return 4 * words + sizeof(Chunk) * self.chunks + sizeof(Node) * self.pairs
 
-    cdef inline bint ask(self, Node* firsts, Node* seconds, Request request) noexcept nogil:
-        cdef int32_t first = request.first, second = request.second
-        if first == self.first_negated or second == self.second_negated:
-            self.edges[request.edge] = 0
-            return True
-        if first < FIRST and second < FIRST:
-            self.edges[request.edge] = UNKNOWN if first == UNKNOWN or second == UNKNOWN else 1
-            return True
-        cdef Bucket* bucket = &self.buckets[min(firsts[first].level, seconds[second].level)]
-        if not reserve(<void**> &bucket.requests, &bucket.room, bucket.size + 1, sizeof(Request)):
-            return False
-        bucket.requests[bucket.size] = request
-        bucket.size += 1
-        self.waiting += 1
+    cdef bint add_chunk(self, Bucket* bucket) noexcept nogil:
+        cdef Chunk* chunk = self.spare
+        if chunk != NULL:
+            self.spare = chunk.next
+        else:
+            chunk = <Chunk*> malloc(sizeof(Chunk))
+            if chunk == NULL:
+                return False
+            self.chunks += 1
+        chunk.next, bucket.last, bucket.room = bucket.last, chunk, CHUNK
         return True
 
-    cdef int clear_slots(self, int64_t count) noexcept nogil:
-        """Empty a table for `count` keys, and give its hash's shift; 0 if there is no memory."""
-        cdef int shift = 62
-        while <int64_t> 1 << (64 - shift) < 2 * count:
-            shift -= 1
-        if not reserve(<void**> &self.slots, &self.slot_room, <int64_t> 1 << (64 - shift), sizeof(Slot)):
-            return 0
-        memset(self.slots, 0, sizeof(Slot) << (64 - shift))
-        return shift
+    cdef inline bint ask(self, Node* firsts, Node* seconds, Request request) noexcept nogil:
+        """Settle the pair, or leave it in its level's bucket. The terminals' bucket is written to, but never fills."""
+        cdef int32_t first = request.first, second = request.second
+        cdef bint is_false = (first == self.first_negated) | (second == self.second_negated)
+        cdef int32_t level = either(is_false, self.levels, min(firsts[first].level, seconds[second].level))
+        cdef int64_t is_open = level != self.levels
+        cdef Bucket* bucket = &self.buckets[level]
+        self.edges[request.edge] = either(is_false, 0, 1 + ((first == UNKNOWN) | (second == UNKNOWN)))
+        if bucket.room == 0 and not self.add_chunk(bucket):
+            return False
+        bucket.last.requests[bucket.room - 1] = request
+        bucket.room -= is_open
+        bucket.size += is_open
+        self.waiting += is_open
+        return True
 
-    cdef bint expand(self, Node* firsts, Node* seconds) noexcept nogil:
-        cdef int32_t level = self.level
-        cdef Bucket bucket = self.buckets[level]
-        cdef int shift = self.clear_slots(bucket.size)
+    cdef double number_pairs(self, Bucket* bucket) noexcept nogil:
+        """Empty the bucket into the table, and give its mass."""
+        cdef Keys table = self.table
+        cdef Chunk* chunk
+        cdef Request* request
+        cdef int32_t number, before = <int32_t> self.pairs - 1
         cdef int64_t index
-        cdef uint64_t key
-        cdef Request request
-        cdef Slot* slot
-        cdef Node first, second
-        cdef uint32_t edge
-        cdef double total = 0, least = -1
-        cdef float mass = 0, if_false = self.chances[level, 0], if_true = self.chances[level, 1]
-        if shift == 0 or self.pairs + bucket.size >= 1 << 30:
-            return False
-        if not reserve(<void**> &self.edges, &self.edge_room, 2 * (self.pairs + bucket.size), 4):
-            return False
-        if self.least_share > 0:
-            for index in range(bucket.size):
-                request = bucket.requests[index]
-                key = key_of(request.first, request.second)
-                slot = &self.slots[find(self.slots, shift, key)]
-                slot.key, slot.mass = key, slot.mass + request.mass
-                total += request.mass
-            least = self.least_share * total
-        for index in range(bucket.size):
-            if index + AHEAD < bucket.size:
-                request = bucket.requests[index + AHEAD]
-                prefetch(&self.slots[home(key_of(request.first, request.second), shift)])
-                prefetch(&firsts[request.first])
-                prefetch(&seconds[request.second])
-            request = bucket.requests[index]
-            key = key_of(request.first, request.second)
-            slot = &self.slots[find(self.slots, shift, key)]
-            if slot.number == 0:
-                slot.key, slot.number, mass = key, UNKNOWN, slot.mass
-                if mass > least:
-                    slot.number, edge = <int32_t> self.pairs, <uint32_t> (2 * self.pairs)
-                    self.pairs += 1
-                    first, second = firsts[request.first], seconds[request.second]
-                    if first.level != level:
-                        first.low = first.high = request.first
-                    if second.level != level:
-                        second.low = second.high = request.second
-                    if not self.ask(firsts, seconds, Request(first.low, second.low, edge, mass * if_false)):
-                        return False
-                    if not self.ask(firsts, seconds, Request(first.high, second.high, edge + 1, mass * if_true)):
-                        return False
-            self.edges[request.edge] = slot.number
+        cdef double total = 0
+        cdef bint weighs = self.least_share > 0
+        while bucket.last != NULL:
+            chunk = bucket.last
+            if bucket.size > WIDE:
+                for index in range(bucket.room, CHUNK):
+                    request = &chunk.requests[index]
+                    prefetch(&table.slots[home(key_of(request.first, request.second), table.shift)])
+                    prefetch(&self.edges[request.edge])
+            for index in range(CHUNK - 1, bucket.room - 1, -1):
+                request = &chunk.requests[index]
+                number = number_of(&table, key_of(request.first, request.second), True)
+                self.edges[request.edge] = before + number
+                if weighs:
+                    self.masses[number] += request.mass
+                    total += request.mass
+            bucket.last, bucket.room = chunk.next, 0
+            chunk.next, self.spare = self.spare, chunk
+        self.table.count = table.count
         self.waiting -= bucket.size
         self.work += bucket.size
-        self.buckets[level].size = 0
-        if bucket.room > 1024:
-            free(bucket.requests)
-            self.buckets[level] = Bucket(NULL, 0, 0)
+        bucket.size = 0
+        return total
+
+    cdef bint expand(self, Node* firsts, Node* seconds) noexcept nogil:
+        cdef int32_t level = self.level, number, first, second
+        cdef int64_t size = self.buckets[level].size
+        cdef Request low, high
+        cdef bint weighs = self.least_share > 0, splits
+        cdef float mass = 0, if_false = self.chances[level, 0], if_true = self.chances[level, 1]
+        if self.pairs + size >= 1 << 30 or not clear(&self.table, size):
+            return False
+        if not reserve(<void**> &self.edges, &self.edge_room, 2 * (self.pairs + size), 4):
+            return False
+        if weighs:
+            if not reserve(<void**> &self.masses, &self.mass_room, size + 1, 4):
+                return False
+            memset(self.masses, 0, 4 * (size + 1))
+        cdef double least = self.least_share * self.number_pairs(&self.buckets[level])
+        cdef uint64_t* keys = self.table.keys
+        for number in range(1, self.table.count + 1):
+            if number + AHEAD <= self.table.count:
+                prefetch(&firsts[keys[number + AHEAD] >> 32])
+                prefetch(&seconds[<uint32_t> keys[number + AHEAD]])
+            low.edge, high.edge = <uint32_t> (2 * self.pairs), <uint32_t> (2 * self.pairs + 1)
+            self.pairs += 1
+            if weighs:
+                mass = self.masses[number]
+                if mass <= least:
+                    self.edges[low.edge] = self.edges[high.edge] = UNKNOWN
+                    continue
+            first, second = <int32_t> (keys[number] >> 32), <int32_t> keys[number]
+            splits = firsts[first].level == level
+            low.first, high.first = either(splits, firsts[first].low, first), either(splits, firsts[first].high, first)
+            splits = seconds[second].level == level
+            low.second = either(splits, seconds[second].low, second)
+            high.second = either(splits, seconds[second].high, second)
+            low.mass, high.mass = mass * if_false, mass * if_true
+            if not (self.ask(firsts, seconds, low) and self.ask(firsts, seconds, high)):
+                return False
         return True
 
     cdef int32_t reduce(self, Node* nodes) noexcept nogil:
         """Write the reduced nodes, and count them; 0 if there is no memory. A pair's first edge becomes its node."""
         cdef int32_t* edges = self.edges
-        cdef int32_t level, low, high, size = FIRST
-        cdef int64_t pair
-        cdef uint64_t key
-        cdef int shift
-        cdef Slot* slot
+        cdef int32_t level, low, high, number, size = FIRST
+        cdef int64_t pair, start, end
+        cdef Keys table
         for level in range(self.level - 1, self.top - 1, -1):
-            if self.starts[level] == self.starts[level + 1]:
+            start, end = self.starts[level], self.starts[level + 1]
+            if start == end:
                 continue
-            shift = self.clear_slots(self.starts[level + 1] - self.starts[level])
-            if shift == 0:
+            if not clear(&self.table, end - start):
                 return 0
-            for pair in range(self.starts[level], self.starts[level + 1]):
+            table = self.table
+            for pair in range(start, end):
                 edges[2 * pair], edges[2 * pair + 1] = edges[2 * edges[2 * pair]], edges[2 * edges[2 * pair + 1]]
-            for pair in range(self.starts[level], self.starts[level + 1]):
-                if pair + AHEAD < self.pairs:
-                    prefetch(&self.slots[home(key_of(edges[2 * (pair + AHEAD)], edges[2 * (pair + AHEAD) + 1]), shift)])
+            for pair in range(start, end):
+                if end - pair > WIDE:
+                    low, high = edges[2 * (pair + AHEAD)], edges[2 * (pair + AHEAD) + 1]
+                    prefetch(&table.slots[home(key_of(low, high), table.shift)])
                 low, high = edges[2 * pair], edges[2 * pair + 1]
-                if low != high:
-                    key = key_of(low, high)
-                    slot = &self.slots[find(self.slots, shift, key)]
-                    if slot.key == 0:
-                        slot.key, slot.number, nodes[size] = key, size, Node(level, low, high)
-                        size += 1
-                    edges[2 * pair] = slot.number
+                number = number_of(&table, key_of(low, high), low != high)
+                edges[2 * pair] = either(low == high, low, size - 1 + number)
+            for number in range(1, table.count + 1):
+                nodes[size] = Node(level, <int32_t> (table.keys[number] >> 32), <int32_t> table.keys[number])
+                size += 1
         return size
 
     def begin(self, Function first not None, bint first_negated, Function second not None, bint second_negated):

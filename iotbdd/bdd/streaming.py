@@ -31,8 +31,8 @@ def _all_of(operands: Sequence[_Signed]) -> _Steps:
     return heap[0][2:]
 
 
-def _at_least(threshold: int, operands: Sequence[_Signed], false: Function) -> _Steps:
-    counts: list[_Signed] = [(false, 1)] + [(false, 0)] * threshold
+def _at_least(threshold: int, operands: Sequence[_Signed], false: _Signed) -> _Steps:
+    counts = [(false[0], false[1] ^ 1)] + [false] * threshold
     for taken, operand in enumerate(sorted(operands, key=lambda operand: operand[0].size), 1):
         for count in range(min(taken, threshold), max(threshold - (len(operands) - taken), 1) - 1, -1):
             reached = (yield (*operand, *counts[count - 1])), 0
@@ -48,25 +48,29 @@ def _signed(done: list[_Signed | None], literal: int) -> _Signed:
     return kept[0], kept[1] ^ (literal & 1)
 
 
-def _all_gates(program: Program, done: list[_Signed | None], held: list[int]) -> _Steps:
+def _all_gates(program: Program, levels: list[int], done: list[_Signed | None], held: list[int]) -> _Steps:
     """Append each gate's function to `done`, dropping each once it is no longer needed. `held[0]` counts the nodes."""
     uses = Counter([literal >> 1 for _, inputs in [*program.gates, (0, [0, *program.outputs])] for literal in inputs])
+    first_gate = 2 * len(done)
     for threshold, inputs in program.gates:
-        operands = [_signed(done, literal) for literal in inputs]
-        if threshold == len(inputs):
-            made = yield from _all_of(operands)
-        elif threshold == 1:
-            none, negated = yield from _all_of([(function, negated ^ 1) for function, negated in operands])
-            made = none, negated ^ 1
+        if threshold in (1, len(inputs)):
+            is_or = int(threshold < len(inputs))
+            # The gate's own variables make a chain of nodes, with no conjunction at all.
+            own = [2 * levels[each >> 1] | each & 1 ^ is_or for each in inputs if 1 < each < first_gate]
+            operands = [_signed(done, each ^ is_or) for each in inputs if not 1 < each < first_gate]
+            function, negated = yield from _all_of(
+                [*operands, (Function(len(levels) - 1, own), 0)] if own else operands
+            )
+            made = function, negated ^ is_or
         else:
-            made = yield from _at_least(threshold, operands, _signed(done, 0)[0])
+            made = yield from _at_least(threshold, [_signed(done, each) for each in inputs], _signed(done, 0))
         done.append(made)
         held[0] += made[0].size
-        for literal, (function, _) in zip(inputs, operands, strict=True):
+        for literal in inputs:
             uses[literal >> 1] -= 1
             if not uses[literal >> 1]:
+                held[0] -= _signed(done, literal)[0].size
                 done[literal >> 1] = None
-                held[0] -= function.size
     return _signed(done, program.outputs[0])
 
 
@@ -91,9 +95,10 @@ class StreamBuilder:
         by_level = np.zeros((count, 2)) if chances is None else chances[self._order]
         self._conjoiner = Conjoiner(np.ascontiguousarray(by_level, dtype=np.float32), least_share)
         levels = [-1, *np.argsort(self._order).tolist()]
-        self._done: list[_Signed | None] = [(Function(count, level), 0) for level in levels]
+        self._done: list[_Signed | None] = [(Function(count, []), 1)]
+        self._done += [(Function(count, [2 * level]), 0) for level in levels[1:]]
         self._held = [4 * count]
-        self._steps = _all_gates(program, self._done, self._held)
+        self._steps = _all_gates(program, levels, self._done, self._held)
         self._outcome: _Signed | None = None
         self._next(None)
 

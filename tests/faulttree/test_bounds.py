@@ -9,7 +9,9 @@ from iotbdd.core.limits import Budget, Limits
 from iotbdd.faulttree import bounds
 from iotbdd.faulttree.analysis import analyze_tree, compile_tree
 from iotbdd.faulttree.compiler import modules_of
+from iotbdd.faulttree.modules import whole
 from iotbdd.faulttree.ordering import HEURISTICS
+from iotbdd.faulttree.tree import FaultTree, Gate
 from tests.faulttree import brute
 
 
@@ -50,3 +52,15 @@ def test_a_hopeless_tree_ends_by_itself(monkeypatch):
 def test_a_limit_that_allows_no_bounds_is_an_error():
     with pytest.raises(LimitError, match="time limit of 1e-06 s"):
         analyze_tree(brute.tangle(150, 250, 0.001), limits=Limits(seconds=1e-6))
+
+
+def test_what_lies_behind_a_rare_event_is_bounded_as_sharply():
+    hard, gaps = brute.tangle(24, 40, 0.05), []
+    for chance in (0.5, 1e-12):
+        gates = {**hard.gates, "all": Gate("and", ["guard", "top"])}
+        tree = FaultTree(gates, {**hard.events, "guard": {"probability": chance}})
+        bounder = bounds._Bounder([whole(tree._circuit())], tree.events, np.ones(1), Budget())
+        lower, upper, _ = bounder.attempt(lambda module: list(range(len(module.leaves))), 1e-6)
+        assert lower < analyze_tree(tree).unreliability < upper
+        gaps.append((upper - lower) / upper)
+    assert max(gaps) < 0.05
