@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
+
+REWRITES = ("merge", "factor", "group")
 
 
 class Circuit:
@@ -75,6 +77,15 @@ class Circuit:
         if handle == 2 * len(self.nodes):
             self.nodes.append(gate)
         return handle
+
+    def simplified(self, rewrites: Collection[str] = REWRITES) -> Circuit:
+        """A circuit with the same function, whose diagram is cheaper to build. It has no OR gates."""
+        from iotbdd.faulttree._simplify import simplified  # late, since most systems never need it
+
+        new = Circuit()
+        new.nodes, new.names, new.top = simplified(self, *(rewrite in rewrites for rewrite in REWRITES))
+        new._handles = {new.names.get(node, gate): 2 * node for node, gate in enumerate(new.nodes)}
+        return new
 
     def used(self) -> list[int]:
         """The nodes that the top depends on, inputs first, without the constant."""

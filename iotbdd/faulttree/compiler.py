@@ -16,12 +16,11 @@ from iotbdd.bdd.backend import CUDD, DD, STREAMING, has_cudd, table_builder
 from iotbdd.bdd.modular import ModularDiagram
 from iotbdd.bdd.program import Program
 from iotbdd.core.limits import Budget
-from iotbdd.faulttree.circuit import Circuit
+from iotbdd.faulttree.circuit import REWRITES, Circuit
 from iotbdd.faulttree.modules import Gates, Module, split, whole
 from iotbdd.faulttree.options import AUTOMATIC, DiagramFacts, DiagramOptions
-from iotbdd.faulttree.ordering import HEURISTICS, force
+from iotbdd.faulttree.ordering import HEURISTICS, expected_size, force
 from iotbdd.faulttree.portfolio import Built, Portfolio, Strategy
-from iotbdd.faulttree.simplify import REWRITES, simplify
 
 if TYPE_CHECKING:
     from iotbdd.bdd.diagram import Diagram
@@ -76,21 +75,24 @@ def _first_strategy(program: LazyProgram, order: str | tuple[str, ...], options:
 
 
 def _later_strategies(
-    programs: dict[str | tuple[str, ...], LazyProgram], events: int, options: DiagramOptions
+    module: Module, programs: dict[str | tuple[str, ...], LazyProgram], options: DiagramOptions
 ) -> list[Strategy]:
     """What else is tried once the first strategy has proved costly. `programs` has the orders, the best bet first."""
     if options.reorder == "on":
         return []
     table = table_builder(options.builder, must_sift=False)
     large = options.builder if options.builder in (CUDD, DD) else STREAMING
-    best, *others = programs
+    orders = list(programs)
+    if len(orders) > 1:  # the measure tells the first two apart well, and the others badly
+        orders[:2] = sorted(orders[:2], key=lambda order: expected_size(module, programs[order]().order))
+    best, *others = orders
     strategies = []
-    if events > _MANY_EVENTS and "lightest_first" in programs:  # streaming copies its operands at each gate of a chain
+    if len(module.leaves) > _MANY_EVENTS and "lightest_first" in programs:  # streaming copies its operands at each gate of a chain
         strategies.append(Strategy(programs["lightest_first"], "lightest_first", table, 1 / 4))
     strategies.append(Strategy(programs[best], best, large))
-    # The last order is the least like the first, so it is the likeliest to do well where that one does not.
-    strategies += [Strategy(programs[order], order, large, 1 / 2, least_work=200_000) for order in others[-1:]]
-    strategies += [Strategy(programs[order], order, large, 1 / 8, least_work=100_000) for order in others[:-1]]
+    # The best bet seldom loses by much, so the others begin only once it has taken some hundredths of a second.
+    strategies += [Strategy(programs[order], order, large, 1 / 4, least_work=500_000) for order in others[:1]]
+    strategies += [Strategy(programs[order], order, large, 1 / 8, least_work=500_000) for order in others[1:]]
     if options.reorder == "auto" and table in (CUDD, DD) and has_cudd():  # sifting in pure Python cannot be stopped
         strategies.append(Strategy(programs[best], best, table, 1 / 4, least_work=2_000_000, sifts=True))
     return strategies
@@ -122,9 +124,9 @@ def compile_circuit(
     slots = {name: slot for slot, name in enumerate(dict.fromkeys([*listed, *plain.leaves]), 1)}
 
     def later() -> list[Strategy]:
-        simpler = _over(whole(simplify(circuit)), slots)
+        simpler = _over(whole(circuit.simplified()), slots)
         programs = _under_each_heuristic(simpler) if options.order == "auto" else {order: _program(simpler, _as_listed)}
-        return _later_strategies(programs, len(slots), options)
+        return _later_strategies(simpler, programs, options)
 
     first = _first_strategy(_program(_over(plain, slots) if listed else plain, _as_listed), order, options)
     built = Portfolio(budget or Budget(), node_limit, work_limit, counters).build(first, later)
@@ -134,7 +136,7 @@ def compile_circuit(
 
 
 def modules_of(circuit: Circuit, shortcuts: Collection[str] = SHORTCUTS) -> list[Module]:
-    simpler = simplify(circuit, shortcuts)
+    simpler = circuit.simplified(shortcuts)
     return split(simpler) if "modules" in shortcuts else [whole(simpler)]
 
 
@@ -156,11 +158,12 @@ def _batches(modules: list[Module], options: DiagramOptions) -> Iterator[list[Mo
 
 def _build(batch: list[Module], options: DiagramOptions, budget: Budget, compact: bool) -> Built:
     if not is_easy(batch[0]):
-        programs = _under_each_heuristic(batch[0])
-        best = next(iter(programs))
-        first = _first_strategy(programs[best], best, options)
-        later = _later_strategies(programs, len(batch[0].leaves), options)
-        return Portfolio(budget).build(first, lambda: later, compact=compact)
+        module, programs = batch[0], _under_each_heuristic(batch[0])
+        usual = next(iter(programs))
+        first = _first_strategy(programs[usual], usual, options)
+        return Portfolio(budget).build(
+            first, lambda: _later_strategies(module, programs, options), compact=compact
+        )
     count, first_slot = sum(len(module.leaves) for module in batch), 1
     gates: Gates = []
     outputs = []

@@ -5,15 +5,16 @@ They depend on the circuit's shape, and on the order in which it was written onl
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
+from iotbdd.faulttree._ordering import cut_widths, placing_order
 from iotbdd.faulttree.modules import Module
 
 _MOST_SUPPORT_BITS = 2**29  # 64 MiB of sets of leaves
-_MOST_RANKED_AGAIN = 48  # inputs; ranking them again after each is quadratic
+_GROWTH = 0.25  # of a level's logarithm, for each value remembered; well under ln 2, since failures absorb each other
 _FORCE_ROUNDS = 30  # it has mostly settled after ten
 
 
@@ -70,38 +71,25 @@ def heaviest_first(module: Module) -> list[int]:
     return _depth_first(module, inputs, lambda slot: (bool(inputs[slot]), -weights[slot], -fan_outs[slot]))
 
 
+def _by_placed_share(module: Module, interleaves: bool) -> list[int]:
+    if (len(module.leaves) + len(module.gates)) * len(module.leaves) > _MOST_SUPPORT_BITS:
+        return lightest_first(module)
+    return _completed(placing_order(module, interleaves), module)
+
+
 def most_placed_first(module: Module) -> list[int]:
     """Next the input with the largest share of its leaves already placed, which finishes what was begun."""
-    inputs = _inputs(module)
-    if len(inputs) * len(module.leaves) > _MOST_SUPPORT_BITS:
-        return lightest_first(module)
-    supports: list[int] = []
-    for slot, slots in enumerate(inputs):
-        support = 0 if slots else 1 << slot
-        for inner in slots:
-            support |= supports[inner]
-        supports.append(support)
-    sizes, fan_outs = [support.bit_count() for support in supports], _fan_outs(inputs)
-    order, stack, seen, unplaced = [], [[module.top >> 1]], {0}, (2 << len(module.leaves)) - 1
+    return _by_placed_share(module, interleaves=False)
 
-    def rank(slot: int) -> tuple[float, int, int]:
-        return (supports[slot] & unplaced).bit_count() / sizes[slot], sizes[slot], -fan_outs[slot]
 
-    while stack:
-        waiting = stack[-1]
-        if not waiting:
-            stack.pop()
-            continue
-        if 1 < len(waiting) <= _MOST_RANKED_AGAIN:
-            waiting.sort(key=rank, reverse=True)
-        if (slot := waiting.pop()) not in seen:
-            seen.add(slot)
-            if inputs[slot]:
-                stack.append(sorted([inner for inner in inputs[slot] if inner not in seen], key=rank, reverse=True))
-            else:
-                order.append(slot - 1)
-                unplaced ^= supports[slot]
-    return _completed(order, module)
+def interleaved(module: Module) -> list[int]:
+    """The same walk, but a new leaf goes beside the placed ones that it meets, after Fujii, Ootomo and Hori (1993)."""
+    return _by_placed_share(module, interleaves=True)
+
+
+def expected_size(module: Module, order: Sequence[int]) -> float:
+    """The logarithm of a rough count of the diagram's nodes, good only for comparing orders of one module."""
+    return float(np.logaddexp.reduce(cut_widths(module, order) * _GROWTH))
 
 
 def force(module: Module) -> list[int]:
@@ -125,4 +113,4 @@ def force(module: Module) -> list[int]:
 
 
 # The best bet first.
-HEURISTICS = {order.__name__: order for order in (most_placed_first, heaviest_first, lightest_first, force)}
+HEURISTICS = {order.__name__: order for order in (most_placed_first, interleaved, heaviest_first, lightest_first, force)}
