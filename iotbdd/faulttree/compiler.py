@@ -87,7 +87,9 @@ def _later_strategies(
         orders[:2] = sorted(orders[:2], key=lambda order: expected_size(module, programs[order]().order))
     best, *others = orders
     strategies = []
-    if len(module.leaves) > _MANY_EVENTS and "lightest_first" in programs:  # streaming copies its operands at each gate of a chain
+    if (
+        len(module.leaves) > _MANY_EVENTS and "lightest_first" in programs
+    ):  # streaming copies its operands at each gate of a chain
         strategies.append(Strategy(programs["lightest_first"], "lightest_first", table, 1 / 4))
     strategies.append(Strategy(programs[best], best, large))
     # The best bet seldom loses by much, so the others begin only once it has taken some hundredths of a second.
@@ -161,9 +163,7 @@ def _build(batch: list[Module], options: DiagramOptions, budget: Budget, compact
         module, programs = batch[0], _under_each_heuristic(batch[0])
         usual = next(iter(programs))
         first = _first_strategy(programs[usual], usual, options)
-        return Portfolio(budget).build(
-            first, lambda: _later_strategies(module, programs, options), compact=compact
-        )
+        return Portfolio(budget).build(first, lambda: _later_strategies(module, programs, options), compact=compact)
     count, first_slot = sum(len(module.leaves) for module in batch), 1
     gates: Gates = []
     outputs = []

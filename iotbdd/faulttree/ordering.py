@@ -113,4 +113,6 @@ def force(module: Module) -> list[int]:
 
 
 # The best bet first.
-HEURISTICS = {order.__name__: order for order in (most_placed_first, interleaved, heaviest_first, lightest_first, force)}
+HEURISTICS = {
+    order.__name__: order for order in (most_placed_first, interleaved, heaviest_first, lightest_first, force)
+}

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from xml.parsers import expat
 
 from iotbdd.core.errors import InputError, LimitError, quoted, suggestion
+from iotbdd.formats._elements import Nester
 
 MOST_ELEMENTS = 3_000_000
 
@@ -36,7 +37,7 @@ class Element:
 
     def require(self, key: str) -> str:
         """The attribute, which must be there."""
-        value = self.get(key)
+        value = self.attributes.get(key, "").strip() or self.get(key)
         if not value:
             raise self.error(f'<{self.tag}> has no {key}. Add {key}="…".')
         return value
@@ -59,12 +60,6 @@ class Element:
         return InputError(message, file=self.file, line=self.line)
 
 
-class _Tags(dict[str, str]):
-    def __missing__(self, spelt: str) -> str:
-        tag = self[spelt] = spelt.rpartition(":")[2].lower()
-        return tag
-
-
 def parse_xml(text: str, file: str, *, keep_text: bool = True) -> Element:
     """The root element of the text. Without `keep_text`, which is quicker, every `text` is empty."""
     body = text.lstrip()
@@ -73,13 +68,9 @@ def parse_xml(text: str, file: str, *, keep_text: bool = True) -> Element:
         raise LimitError(f"the file is over the limit of {MOST_ELEMENTS:,} XML elements. Split the model.", file=file)
     parser = expat.ParserCreate("utf-8")
     document = Element("", {}, file, 0)
-    stack, tags = [document], _Tags()
+    stack = [document]
+    nester = Nester(stack, parser, skipped)
     pieces: dict[Element, list[str]] = {}
-
-    def start(tag: str, attributes: dict[str, str]) -> None:
-        element = Element(tags[tag], attributes, file, parser.CurrentLineNumber + skipped)
-        stack[-1].children.append(element)
-        stack.append(element)
 
     def refuse_entity(name: str, line: int) -> None:
         message = f"the entity {quoted(name)} is not expanded, since entities are unsafe. Write its text in place."
@@ -92,8 +83,7 @@ def parse_xml(text: str, file: str, *, keep_text: bool = True) -> Element:
                 refuse_entity(found[1], body.count("\n", 0, found.start()) + 1)
 
     parser.buffer_text = parser.specified_attributes = True
-    parser.StartElementHandler = start
-    parser.EndElementHandler = lambda _: stack.pop()
+    parser.StartElementHandler, parser.EndElementHandler = nester.start, nester.end
     parser.EntityDeclHandler = lambda name, *_: refuse_entity(name, parser.CurrentLineNumber)
     parser.EndDoctypeDeclHandler = check_references
     if keep_text:
@@ -106,7 +96,7 @@ def parse_xml(text: str, file: str, *, keep_text: bool = True) -> Element:
         raise InputError(message, file=file, line=error.lineno + skipped) from None
     finally:
         # These handlers hold the parser, which would keep the whole document until the next collection.
-        parser.StartElementHandler = parser.EntityDeclHandler = None
+        parser.StartElementHandler = parser.EndElementHandler = parser.EntityDeclHandler = None
     for element, parts in pieces.items():
         element.text = "".join(parts)
     return document.children[0]

@@ -68,11 +68,11 @@ class Names:
         path = scope + name
         self.has_private |= private
         definition = Definition(kind, path if private else name, scope, element)
-        if first := self._by_name.get(composed(definition.name)) or self._by_path.get(composed(path)):
+        by_name, by_path = (definition.name, path) if path.isascii() else (composed(definition.name), composed(path))
+        if first := self._by_name.get(by_name) or self._by_path.get(by_path):
             place = f"{first.element.file}, line {first.element.line}"
             raise element.error(f"{quoted(name)} is defined twice, first in {place}. Remove or rename one.")
-        self.defined[definition.name] = definition
-        self._by_name[composed(definition.name)] = self._by_path[composed(path)] = definition
+        self.defined[definition.name] = self._by_name[by_name] = self._by_path[by_path] = definition
         return definition
 
     def find(self, reference: Element, user: Definition) -> Definition:

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 
 from iotbdd.core.errors import InputError, IotbddError, quoted, suggestion
+from iotbdd.core.garbage import uncollected
 from iotbdd.core.laws import Law, Probability
 from iotbdd.core.names import composed, spelt_as_in, warn_of_lookalikes
 from iotbdd.core.options import option
@@ -26,14 +27,16 @@ def read_openpsa(
     files = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
     if not files:
         raise InputError("name at least one Open-PSA file.")
-    model = _read(files, encoding)
-    with in_file(files[0]):
-        return model.tree(top)
+    with uncollected():
+        model = _read(files, encoding)
+        with in_file(files[0]):
+            return model.tree(top)
 
 
 def read_openpsa_tops(files: Sequence[FilePath], encoding: str | None = None) -> dict[str, Callable[[], FaultTree]]:
     """For each gate that no other uses, what makes its tree. The files are read once."""
-    model = _read(files, encoding)
+    with uncollected():
+        model = _read(files, encoding)
     with in_file(files[0]):
         return {top: partial(model.tree, top) for top in model.tops()}
 
@@ -55,6 +58,7 @@ class _Model:
         self.laws: dict[str, Law] = {}
         self.nodes: dict[str, int] = {}  # the events that have an expression
         self.unread: dict[str, InputError] = {}  # the events that need an event tree
+        self._constants: dict[str | None, Law] = {}  # by their text
         reader = GateReader(definitions.events)
         self.gates = reader.gates
         for definition in definitions.events.defined.values():
@@ -75,8 +79,11 @@ class _Model:
         if not contents(event.element):
             return  # an error only if the top depends on it
         expression = only_child(event.element, event, "expression")
-        if expression.tag == "float" and 0 <= (value := number(expression, event)) <= 1:
-            self.laws[event.name] = Probability(value)
+        text = expression.get("value") if expression.tag == "float" and not expression.children else None
+        if text in self._constants:  # like parts share a figure, and a law is slow to make
+            self.laws[event.name] = self._constants[text]
+        elif text and 0 <= (value := number(expression, event)) <= 1:
+            self.laws[event.name] = self._constants[text] = Probability(value)
         else:
             node = self.nodes[event.name] = self.expressions.read(expression, event)
             self.laws[event.name] = self.expressions.law(node, event)
