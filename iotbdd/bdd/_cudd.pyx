@@ -3,11 +3,11 @@
 Only CUDD's documented functions are used. The low bit of a node's address marks a complemented edge.
 """
 
-from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, int64_t, uint64_t, uintptr_t
 from libc.stdlib cimport calloc, free, qsort
 
+from iotbdd.bdd._pause cimport interruption
 from iotbdd.bdd._table cimport Table, append, free_table, new_table, node_arrays, number_of
 
 ctypedef void* Manager
@@ -184,11 +184,8 @@ cdef class CuddBuilder:
         self.calls += 1
         if not self.failed and (self.reorders or self.calls % POLL_EVERY == 0):
             with gil:
-                try:
-                    PyErr_CheckSignals()
-                    self.poll()
-                except BaseException as error:
-                    self.error, self.failed = error, True
+                self.error = interruption(self.poll)
+                self.failed = self.error is not None
         cdef double live = cudd.ReadKeys(self.manager) - cudd.ReadDead(self.manager)
         if self.reorders and cudd.ReadCacheLookUps(self.manager) == self.lookups:
             self.sifting_work += WORK_PER_SIFTED_NODE * (live + self.variables)  # sifting calls once per variable

@@ -6,10 +6,10 @@ No node is ever freed, so a diagram that is costly to build is better left to th
 
 import numpy as np
 
-from cpython.exc cimport PyErr_CheckSignals
 from libc.stdint cimport int32_t, int64_t, uint64_t
 from libc.stdlib cimport calloc, free
 
+from iotbdd.bdd._pause cimport interruption, keep_up
 from iotbdd.bdd._table cimport Entry, Table, free_table, mix, new_table, number_of
 
 cdef enum:
@@ -86,22 +86,11 @@ cdef class RecursiveBuilder:
         return (entry.high if is_high else entry.low) ^ (edge & 1)
 
     cdef bint may_go_on(self) noexcept nogil:
-        """Poll, and let the cache keep up with the nodes."""
-        cdef Memo* larger
-        if self.mask < <uint64_t> self.nodes.size:
-            larger = <Memo*> calloc(4 * (self.mask + 1), sizeof(Memo))
-            if larger != NULL:
-                free(self.memos)
-                self.memos, self.mask = larger, 4 * self.mask + 3
+        keep_up(<void**> &self.memos, &self.mask, sizeof(Memo), self.nodes.size)
         with gil:
-            try:
-                PyErr_CheckSignals()
-                self.poll()
-            except BaseException as error:
-                self.error = error
-                return False
-        self.is_paused = WORK_PER_STEP * self.steps > self.work_limit
-        return not self.is_paused
+            self.error = interruption(self.poll)
+            self.is_paused = self.error is None and WORK_PER_STEP * self.steps > self.work_limit
+            return self.error is None and not self.is_paused
 
     cdef int32_t choose(self, int32_t condition, int32_t then, int32_t otherwise) noexcept nogil:
         """The edge of "if condition, then, else otherwise", or STOPPED."""

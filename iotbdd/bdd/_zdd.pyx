@@ -10,6 +10,7 @@ from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, int64_t, uint64_t
 from libc.stdlib cimport calloc, free
 
+from iotbdd.bdd._pause cimport interruption, keep_up
 from iotbdd.bdd._table cimport Entry, Table, add_terminals, free_table, mix, new_table, node_arrays, number_of
 
 
@@ -30,22 +31,11 @@ cdef class Minimiser:
         free_table(&self.nodes)
         free(self.memos)
 
-    cdef bint pause(self) noexcept nogil:
-        """Poll, and let the cache keep up with the nodes. False means stop."""
-        cdef Memo* larger
-        if self.mask < min(<uint64_t> self.nodes.size, self.steps // 4):
-            larger = <Memo*> calloc(4 * (self.mask + 1), sizeof(Memo))
-            if larger != NULL:
-                free(self.memos)
-                self.memos, self.mask = larger, 4 * self.mask + 3
+    cdef bint may_go_on(self) noexcept nogil:
+        keep_up(<void**> &self.memos, &self.mask, sizeof(Memo), min(<uint64_t> self.nodes.size, self.steps // 4))
         with gil:
-            try:
-                PyErr_CheckSignals()
-                self.poll()
-            except BaseException as error:
-                self.error = error
-                return False
-        return True
+            self.error = interruption(self.poll)
+            return self.error is None
 
     cdef inline int32_t node(self, int32_t var, int32_t low, int32_t high) noexcept nogil:
         if low < 0 or high < 0:
@@ -67,7 +57,7 @@ cdef class Minimiser:
         if memo.family == family and memo.others == others:
             return memo.left
         self.steps += 1
-        if self.steps & 0xFFFF == 0 and not self.pause():
+        if self.steps & 0xFFFF == 0 and not self.may_go_on():
             return -1
         cdef Entry theirs = self.nodes.entries[others]
         cdef int32_t rest = theirs.low if theirs.var == mine.var else others
