@@ -1,5 +1,6 @@
 from . import families as families
 from .api import analyze as analyze
+from .api import analyze_tops as analyze_tops
 from .api import availability as availability
 from .api import compile as compile
 from .bdd.cutsets import CutSet as CutSet
@@ -42,6 +43,7 @@ from .dynamic.tree import DynamicFaultTree as DynamicFaultTree
 from .faulttree.analysis import CompiledTree as CompiledTree
 from .faulttree.latent import LatentRisk as LatentRisk
 from .faulttree.results import TreeAnalysis as TreeAnalysis
+from .faulttree.tops import Tops as Tops
 from .faulttree.tree import FaultTree as FaultTree
 from .faulttree.tree import Gate as Gate
 from .faulttree.uncertainty import Uncertainty as Uncertainty

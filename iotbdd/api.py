@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, Unpack, overload
 from iotbdd.core.errors import InputError, quoted, suggestion
 from iotbdd.core.limits import Limits
 from iotbdd.core.options import shown
-from iotbdd.core.quantities import Times
+from iotbdd.core.quantities import Times, as_times
 from iotbdd.faulttree.tree import FaultTree
 from iotbdd.keywords import (
     Building,
@@ -35,6 +35,8 @@ if TYPE_CHECKING:
     from iotbdd.dynamic.tree import DynamicFaultTree
     from iotbdd.faulttree.analysis import CompiledTree
     from iotbdd.faulttree.results import TreeAnalysis
+    from iotbdd.faulttree.tops import Tops
+    from iotbdd.formats.text import FilePath
     from iotbdd.markov.analysis import MarkovAnalysis
     from iotbdd.markov.automaton import Automaton
     from iotbdd.network.connectivity.compiled import CompiledNetwork
@@ -225,6 +227,31 @@ def analyze(model: Any, times: Times | None = None, **options: Any) -> Any:
     if (entries := _entries(model)) is None:
         raise InputError(f"expected a model, but found {quoted(model)}. Read a file with iotbdd.load first.")
     return entries[0](model, times, **options)
+
+
+def analyze_tops(
+    path: FilePath, *more: FilePath, times: Times | None = None, encoding: str | None = None, **options: Any
+) -> Tops:
+    """Analyse every top of a fault tree's files, which are read only once.
+
+    A top that is refused, or passes a limit, does not cost the others their results.
+
+    Parameters
+    ----------
+    path, more, encoding
+        Open-PSA files, or one Galileo file, as for `load`.
+    times, options
+        As for `analyze`. Limits apply to each top by itself.
+
+    Returns
+    -------
+    Tops
+    """
+    from iotbdd.faulttree.tops import analyze_each
+    from iotbdd.formats.files import load_tops
+
+    as_times(times)  # a wrong time is one error, not one for each top
+    return analyze_each(load_tops([path, *more], encoding), lambda tree: analyze(tree, times, **options))
 
 
 @overload

@@ -65,24 +65,18 @@ def _asked(options: argparse.Namespace) -> dict[str, Any]:
 
 
 def _run_all_tops(options: argparse.Namespace) -> None:
-    from iotbdd.api import analyze
-    from iotbdd.core.quantities import as_times
-    from iotbdd.faulttree.tops import analyze_tops
-    from iotbdd.formats.files import load_tops
+    from iotbdd.api import analyze_tops
 
     if options.plot or options.report:
         raise InputError("--plot and --report show one top. Choose it with --top, in place of --all-tops.")
     times, keywords = shared.times_of(options), _common(options) | _asked(options)
-    as_times(times)  # a wrong time is one error, not one for each top
-    makers = load_tops(options.files, options.encoding)
     with shared.executor_of(options) as executor, in_file(options.files[0]):
-        result = analyze_tops(makers, lambda tree: analyze(tree, times, executor=executor, **keywords))
+        result = analyze_tops(*options.files, times=times, encoding=options.encoding, executor=executor, **keywords)
         if result.tops:
             output.show(result, None, options)
+        count = len(result.tops) + len(result.refused)
         for top, error in result.refused.items():
-            error.message = (
-                f"{len(result.refused):,} of {len(makers):,} tops gave no result. {quoted(top)}: {error.message}"
-            )
+            error.message = f"{len(result.refused):,} of {count:,} tops gave no result. {quoted(top)}: {error.message}"
             raise error
 
 

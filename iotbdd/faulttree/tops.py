@@ -15,7 +15,15 @@ from iotbdd.faulttree.compiler import sharing_modules
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Tops(Result):
-    """The result of each top that has one, and why each of the others has none."""
+    """The analyses of all the tops of a model, from `analyze_tops`.
+
+    Attributes
+    ----------
+    tops
+        The result of each top that has one, by its name.
+    refused
+        The error of each of the others.
+    """
 
     tops: Mapping[str, Analysis]
     refused: Mapping[str, IotbddError]
@@ -58,7 +66,7 @@ def _headline(result: Analysis) -> float:
     return float(result.unreliability[-1]) if mean is None else mean
 
 
-def analyze_tops(trees: Mapping[str, Callable[[], Any]], analyse: Callable[[Any], Analysis]) -> Tops:
+def analyze_each(trees: Mapping[str, Callable[[], Any]], analyse: Callable[[Any], Analysis]) -> Tops:
     """Make and analyse each tree. One that is refused does not cost the others their results."""
     tops: dict[str, Analysis] = {}
     refused: dict[str, IotbddError] = {}

@@ -77,7 +77,7 @@ def load_tops(paths: Sequence[FilePath], encoding: str | None = None) -> Mapping
         return read_openpsa_tops(paths, encoding)
     with in_file(paths[0]):
         if kind != "galileo" or len(paths) > 1:
-            raise InputError(f"{option('all_tops')} takes Open-PSA files, or one Galileo file. Leave it out.")
+            raise InputError("only Open-PSA files, or one Galileo file, have tops. Analyse this model by itself.")
         from iotbdd.formats.galileo import read_galileo_tops
 
         return read_galileo_tops(paths[0], encoding)

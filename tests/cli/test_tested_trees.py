@@ -187,6 +187,15 @@ def test_all_tops_gives_each_its_result_and_builds_a_shared_module_once(command,
     assert sum(not compiler.is_easy(module) for module in built) == 1
 
 
+def test_all_tops_from_python(written):
+    file = written("toplevel hard; hard pand a b c; easy or a b; a lambda=1; b lambda=2; c lambda=3;")
+    result = iotbdd.analyze_tops(file, times=1)
+    assert result.tops["easy"].unreliability[0] == close(-math.expm1(-3)) and not result.refused
+    assert isinstance(iotbdd.analyze_tops(file, max_states=4).refused["hard"], iotbdd.LimitError)
+    with pytest.raises(iotbdd.InputError):
+        iotbdd.analyze_tops(file, times="soon")
+
+
 def test_a_top_past_a_limit_does_not_lose_the_others(command, written):
     file = written("toplevel hard; hard pand a b c; easy or a b; a lambda=1; b lambda=2; c lambda=3;")
     said = command("analyze", file, "--all-tops", "--time", 1, "--json")
