@@ -46,22 +46,32 @@ class _Version(argparse.Action):
         parser.exit()
 
 
+def _formatter(prog: str) -> argparse.HelpFormatter:
+    """For checking flags, which shows nothing. argparse's own would import shutil to ask for the terminal's width."""
+    return argparse.HelpFormatter(prog, width=80)
+
+
 def _parser(arguments: Sequence[str]) -> argparse.ArgumentParser:
+    # No abbreviations: a flag added later must not break a script that abbreviates an older one.
+    settings: dict[str, Any] = {"allow_abbrev": False, "formatter_class": _formatter}
     parser = argparse.ArgumentParser(
         prog="iotbdd",
         description="How likely an IoT system is to fail, and which device to fix first.",
         epilog="Start with: iotbdd example && iotbdd analyze smart_home.yaml --time 1000 --importance",
-        allow_abbrev=False,
+        **settings,
     )
     parser.add_argument("--version", action=_Version, nargs=0, help="show the version and the BDD backend")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for name, (module_name, purpose) in COMMANDS.items():
-        # No abbreviations: a flag added later must not break a script that abbreviates an older one.
-        command = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
-        if arguments[:1] == [name]:
+    asked = [name for name in arguments[:1] if name in COMMANDS]
+    for name in asked or COMMANDS:
+        module_name, purpose = COMMANDS[name]
+        command = commands.add_parser(name, help=purpose, description=purpose, **settings)
+        if asked:
             module = importlib.import_module(f"iotbdd.cli.{module_name}")
             module.add_options(command)
             command.set_defaults(run=module.run)
+        command.formatter_class = argparse.HelpFormatter
+    parser.formatter_class = argparse.HelpFormatter
     return parser
 
 

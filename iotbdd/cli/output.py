@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import json
 import os
 from collections.abc import Callable, Iterable
 from dataclasses import replace
@@ -92,6 +91,8 @@ def with_time_hint(result: _Shown, chance: float, options: argparse.Namespace) -
 
 def print_outcome(result: Result, options: argparse.Namespace) -> None:
     if options.json:
+        import json
+
         print(json.dumps(result.to_dict(), allow_nan=False))
     else:
         print_result(result)

@@ -13,7 +13,7 @@ _LONGEST_QUOTE = 80
 _MOST_LISTED = 12
 _MOST_COMPARED = 20_000
 _SHORT_WORD = 4  # in words this short, one other letter makes another word: mttr and mttf, nand and pand
-_SERIAL = re.compile(r"\d+|(?<=[\W_])[^\W_]$")  # what tells pump 1 from pump 2, and pump A from pump B
+_SERIAL = r"\d+|(?<=[\W_])[^\W_]$"  # what tells pump 1 from pump 2, and pump A from pump B
 
 
 class IotbddError(Exception):
@@ -111,10 +111,12 @@ def _is_slip(typed: str, right: str) -> bool:
 
 def _meant(wrong: str, names: list[str]) -> str | None:
     """The one name of which this is a slip of typing. A name that is merely similar may mean something else."""
-    typed, serial = _letters(wrong), _SERIAL.findall(wrong.casefold())
+    typed, serial = _letters(wrong), re.findall(_SERIAL, wrong.casefold())
     letters = {name: _letters(name) for name in names[:_MOST_COMPARED]} if typed else {}
     near = [name for name, right in letters.items() if right == typed] or [
-        name for name, right in letters.items() if _is_slip(typed, right) and _SERIAL.findall(name.casefold()) == serial
+        name
+        for name, right in letters.items()
+        if _is_slip(typed, right) and re.findall(_SERIAL, name.casefold()) == serial
     ]
     return near[0] if len(near) == 1 else None
 

@@ -28,25 +28,26 @@ _METRES_IN = {"m": 1.0, "km": 1000.0, "ft": 0.3048, "mi": 1609.344}
 _BYTES_IN = {"": 1, "k": 2**10, "m": 2**20, "g": 2**30, "t": 2**40}
 
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,6})?", re.ASCII)
-_AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
-_DECIMAL_COMMA = re.compile(r"[+-]?\d*,\d+([eE][+-]?\d+)?")
-_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([ '’_,.])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
-_WITH_UNIT = re.compile(r"(.*[\d.])\s*([A-Za-z]+)")
-_PER_UNIT = re.compile(r"(.*?)(?:/|\bper )\s*([A-Za-z]+)")
+# Most runs need none of the rest, so they are compiled only when they are used.
+_AMBIGUOUS = r"[+-]?[1-9]\d{0,2},\d{3}"
+_DECIMAL_COMMA = r"[+-]?\d*,\d+([eE][+-]?\d+)?"
+_GROUPED = r"[+-]?[1-9]\d{0,2}([ '’_,.])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?"
+_WITH_UNIT = r"(.*[\d.])\s*([A-Za-z]+)"
+_PER_UNIT = r"(.*?)(?:/|\bper )\s*([A-Za-z]+)"
 
 
 def _plain_spelling(text: str) -> str:
     spelt = text.replace("\u2212", "-").replace("\u00a0", " ").replace("\u202f", " ").strip()
     if _PLAIN.fullmatch(spelt):
         return spelt
-    if _AMBIGUOUS.fullmatch(spelt):
+    if re.fullmatch(_AMBIGUOUS, spelt):
         raise InputError(
             f"{quoted(text)} is ambiguous: the comma may group thousands or mark decimals. "
             f"Write {spelt.replace(',', '')} or {spelt.replace(',', '.')}."
         )
-    if _DECIMAL_COMMA.fullmatch(spelt):
+    if re.fullmatch(_DECIMAL_COMMA, spelt):
         spelt = spelt.replace(",", ".")
-    elif grouped := _GROUPED.fullmatch(spelt):
+    elif grouped := re.fullmatch(_GROUPED, spelt):
         spelt = spelt.replace(grouped[1], "").replace(",", ".")
     if not _PLAIN.fullmatch(spelt):
         raise InputError(f"{quoted(text)} is not a finite number. Write one such as 0.25 or 1e-4.")
@@ -130,7 +131,7 @@ def hours_in(unit: str) -> float:
 
 def parse_rate(value: object, time_unit: str = "h") -> float:
     """A rate per the model's unit, from a number or from text such as ``0.05/y`` or ``2 per month``."""
-    if isinstance(value, str) and len(value) < 400 and (match := _PER_UNIT.fullmatch(value.strip())):
+    if isinstance(value, str) and len(value) < 400 and (match := re.fullmatch(_PER_UNIT, value.strip())):
         return non_negative(non_negative(match[1], "rate") / hours_in(match[2]) * HOURS_IN[time_unit], "rate")
     return non_negative(value, "rate")
 
@@ -142,7 +143,7 @@ def parse_range(value: float | str) -> float:
 
 def parse_distance(value: object, what: str) -> float:
     """Metres, from a number of them or from text such as ``2km``."""
-    if isinstance(value, str) and (match := _WITH_UNIT.fullmatch(value.strip())):
+    if isinstance(value, str) and (match := re.fullmatch(_WITH_UNIT, value.strip())):
         return parse_number(match[1]) * _METRES_IN[check_choice(match[2].lower(), _METRES_IN, f"unit of {what}")]
     return parse_number(value)
 
@@ -153,7 +154,7 @@ def has_unit(value: object) -> bool:
 
 def parse_time(value: object, time_unit: str = "h", what: str = "a time") -> float:
     """A time in the model's unit, from a number or from text such as ``90d`` or ``5 years``."""
-    if isinstance(value, str) and len(value) < 400 and (match := _WITH_UNIT.fullmatch(value.strip())):
+    if isinstance(value, str) and len(value) < 400 and (match := re.fullmatch(_WITH_UNIT, value.strip())):
         hours = non_negative(match[1], what) * hours_in(match[2])
         return non_negative(hours / HOURS_IN[time_unit], what)
     if isinstance(value, str) and "%" in value:
@@ -200,7 +201,7 @@ def as_times(times: Times | None, time_unit: str = "h") -> Floats:
 def parse_size(value: object) -> int:
     """Bytes, from a number or from text such as ``500M`` or ``4GiB``. Units are powers of 1,024."""
     scale = 1
-    if isinstance(value, str) and (match := _WITH_UNIT.fullmatch(value.strip())):
+    if isinstance(value, str) and (match := re.fullmatch(_WITH_UNIT, value.strip())):
         prefix = match[2].lower().removesuffix("b").removesuffix("i")
         if prefix not in _BYTES_IN:
             raise InputError(f"unknown unit in the size {quoted(value)}. Write one such as 500M or 4G.")

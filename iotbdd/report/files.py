@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import csv
 import io
 import os
 import re
@@ -37,6 +36,8 @@ def _cell(value: Any) -> Any:
 
 
 def _csv_text(table: Table) -> str:
+    import csv
+
     stream = io.StringIO()
     # Quoted text stays one cell in a spreadsheet that splits at semicolons too.
     writer = csv.writer(stream, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
