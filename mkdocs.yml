@@ -44,6 +44,7 @@ nav:
   - Start: index.md
   - The idea in pictures: idea.md
   - Tutorials:
+      - An operator with an export: tutorials/operator.md
       - An engineer with a spreadsheet: tutorials/engineer.md
       - A researcher with a graph: tutorials/researcher.md
   - Systems of devices:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import math
 import os
 from collections.abc import Callable, Iterable
 from dataclasses import replace
@@ -128,7 +129,9 @@ def _by_device(result: Any, model: object, options: argparse.Namespace) -> Resul
     common: dict[str, Any] = {"seed": options.seed, "limits": limits_of(options)}
     try:
         if model._repairs():
-            return availability(model, **common)
+            # The time of a first outage is no time at which to ask for hours a year.
+            has_time = getattr(result, "downtime", None) is not None and math.isfinite(result.times[-1])
+            return availability(model, result.times[-1] if has_time else None, **common)
         return analyze(model, result.times[-1], devices=True, **common)
     except IotbddError as error:
         warn(f"the report has no figures for each device, because {error.message}")

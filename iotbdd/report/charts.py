@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -130,9 +131,11 @@ def chart_curves(result: Result, dense: Result | None, ax: Axes | None, width: f
 
 def chart_bars(names: Sequence[str], shares: Sequence[float], meaning: str, ax: Axes | None) -> Axes:
     names, shares = names[:_MOST_BARS], shares[:_MOST_BARS]
-    ax = ax or Figure(figsize=(_WIDE, 0.8 + 0.27 * len(names)), layout="constrained").add_subplot()
+    texts = [textwrap.fill(label(name, 120), 48) for name in names]
+    lines = max((text.count("\n") + 1 for text in texts), default=1)
+    ax = ax or Figure(figsize=(_WIDE, 0.8 + (0.12 + 0.15 * lines) * len(names)), layout="constrained").add_subplot()
     ax.barh(range(len(names)), [100 * share for share in shares], 0.65, color=[BLUE if s >= 0 else RED for s in shares])
-    ax.set_yticks(range(len(names)), [label(name, 48) for name in names], parse_math=False)
+    ax.set_yticks(range(len(names)), texts, parse_math=False)
     ax.set_ylim(len(names) - 0.4, -0.6)
     ax.set_xlabel(f"{meaning} (%)", color=MUTED, fontsize=9)
     _tidy(ax, "x")

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from matplotlib.colors import to_hex
 
+from iotbdd.competing.parts import Position
 from iotbdd.competing.system import System
 from iotbdd.report.canvas import HEAT
 from iotbdd.report.layouts import Layout, Spot, lay_out
@@ -80,11 +81,13 @@ def _lines(wires: Wires, layout: Layout) -> tuple[dict[str, str], bool]:
     return paths, is_whole
 
 
-def device_map(system: System, wires: Wires, names: Sequence[str], values: Mapping[str, float]) -> dict[str, Any]:
+def device_map(
+    system: System, wires: Wires, names: Sequence[str], values: Mapping[str, float], proposed: Sequence[Position]
+) -> dict[str, Any]:
     """`values` colour the marks. Each mark has its place in `names` as its number."""
     texts = {name: three_digits(value) for name, value in values.items()}
     positions = {name: device.position for name, device in system.devices.items() if device.position is not None}
-    layout = lay_out(wires, positions, texts)
+    layout = lay_out(wires, positions, texts, proposed)
     if layout.kind != "tree":  # gateways keep one colour there, so that they stand out from the sensors
         values = {name: value for name, value in values.items() if wires.kinds[name] == END}
     shades, ends = _shades(values)
@@ -109,6 +112,7 @@ def device_map(system: System, wires: Wires, names: Sequence[str], values: Mappi
         "kind": layout.kind,
         "size": layout.size,
         "ruler": layout.ruler,
+        "proposed": layout.proposed,
         "paths": paths,
         "is_busy": sum(map(len, wires.ways.values())) > _FEW_WAYS,
         # The worst of the end devices lie above the others, and what they rest on above them all.

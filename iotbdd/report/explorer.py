@@ -16,6 +16,7 @@ from iotbdd.report.terminal import cell_text, printable
 from iotbdd.report.wires import Wires
 
 _HOURS = "hours a year out"
+_MOST_PROPOSED = 9  # one digit each
 _ERROR_SHOWN = 5e-4  # a smaller share of a value cannot touch its three digits
 
 Columns = dict[str, Mapping[str, str]]
@@ -91,7 +92,7 @@ def _risks(wires: Wires, importance: Importance) -> dict[str, float]:
 
 
 def explorer(system: System, result: Result, by_device: Result) -> dict[str, Any]:
-    """`result` may have `importance`, and `by_device` may have `devices` and `parts`."""
+    """`result` may have `importance` and `changes`, and `by_device` may have `devices` and `parts`."""
     wires = Wires(system)
     values, columns, meaning = _figures(by_device, system.time_unit)
     importance = getattr(result, "importance", None)
@@ -110,12 +111,13 @@ def explorer(system: System, result: Result, by_device: Result) -> dict[str, Any
         for number, name in enumerate(names)
         if (device := system.devices.get(name)) and device.info
     }
+    proposed = [change.position for change in getattr(result, "changes", ()) if change.position and change.removed > 0]
     return {
         "columns": list(columns),
         "rows": rows,
         "meaning": meaning,
         "has_hours": bool(system._repairs()) or _HOURS in columns,
-        "map": device_map(system, wires, names, values),
+        "map": device_map(system, wires, names, values, proposed[:_MOST_PROPOSED]),
         "data": script_data(system, wires, names)
         | {"info": infos, "supports": [name not in wires.hops for name in names]},
     }

@@ -39,15 +39,16 @@ class Spot:
 
 @dataclass
 class Layout:
-    """`ruler` is a round distance on a plan: its length as drawn, and in words."""
+    """`ruler` is a round distance on a plan: its length as drawn, and in words. `proposed` are new gateways."""
 
     kind: str
     spots: dict[str, Spot] = field(default_factory=dict)
     ruler: tuple[float, str] | None = None
+    proposed: list[Spot] = field(default_factory=list)
 
     @property
     def size(self) -> tuple[float, float]:
-        spots = self.spots.values()
+        spots = [*self.spots.values(), *self.proposed]
         right = max((spot.x + spot.width / 2 for spot in spots), default=0.0)
         bottom = max((spot.y + spot.height / 2 for spot in spots), default=0.0)
         return max(right, _WIDTH if self.kind == "plan" else 0.0), bottom
@@ -161,21 +162,24 @@ def _name_on_plan(spots: dict[str, Spot], names: Iterable[str]) -> None:
             spots[name] = replace(spot, text=text)
 
 
-def _plan(wires: Wires, positions: Mapping[str, Position]) -> Layout | None:
-    places = _in_metres(positions)
+def _plan(wires: Wires, positions: Mapping[str, Position], proposed: Sequence[Position]) -> Layout | None:
+    unnamed = {f"\0{rank}": position for rank, position in enumerate(proposed)}  # no device has such a name
+    places = _in_metres({**positions, **unnamed})
+    new = [places.pop(key) for key in unnamed if key in places]
     if len(set(places.values())) < 2 or 2 * len(places) < len(wires.hops):
         return None
     for name in reversed(wires.supports):  # what serves one place is drawn there
         served = {places.get(user) for user in wires.users.get(name, ())}
         if name not in places and len(served) == 1 and (only := served.pop()):
             places[name] = only
-    points: Floats = np.array(list(places.values())) * (1, -1)
+    points: Floats = np.array([*places.values(), *new]) * (1, -1)
     points -= points.min(axis=0)
     margin = 3 * _ROW
     scale = 1 / float((points.max(axis=0) / (_WIDTH - 2 * margin, _PLAN_HEIGHT)).max())
     points = points * scale + ((_WIDTH - points[:, 0].max() * scale) / 2, 1.5 * _ROW)
     dot = min(max(330 / math.sqrt(len(places)), 4.0), 12.0)
-    layout, at = Layout("plan", ruler=_ruler(scale)), dict(zip(places, points.tolist(), strict=True))
+    layout, at = Layout("plan", ruler=_ruler(scale)), dict(zip(places, points.tolist(), strict=False))
+    layout.proposed = [Spot(x, y, _BOX, _BOX) for x, y in points[len(places) :].tolist()]
     ranked = sorted(places, key=lambda name: (name not in wires.hops, -len(wires.users.get(name, ()))))
     sharing: Counter[tuple[float, float]] = Counter()
     for name in ranked:
@@ -192,6 +196,8 @@ def _plan(wires: Wires, positions: Mapping[str, Position]) -> Layout | None:
     return layout
 
 
-def lay_out(wires: Wires, positions: Mapping[str, Position], values: Mapping[str, str]) -> Layout:
+def lay_out(
+    wires: Wires, positions: Mapping[str, Position], values: Mapping[str, str], proposed: Sequence[Position] = ()
+) -> Layout:
     """`values` stand beside the names, where there is room for them."""
-    return _plan(wires, positions) or _tree(wires, values) or _groups(wires)
+    return _plan(wires, positions, proposed) or _tree(wires, values) or _groups(wires)

@@ -17,6 +17,7 @@ from iotbdd import __version__
 from iotbdd.competing.parts import PROPAGATED
 from iotbdd.competing.system import System
 from iotbdd.core.errors import InputError, IotbddError, quoted, warn
+from iotbdd.core.quantities import HOURS_IN, span_in_words
 from iotbdd.core.results import Result, Table, earned
 from iotbdd.core.unreliability import OverTime
 from iotbdd.formats.text import FilePath, write_file
@@ -24,7 +25,7 @@ from iotbdd.report.assumptions import condition, inputs_table
 from iotbdd.report.canvas import encode
 from iotbdd.report.charts import chart_curves
 from iotbdd.report.explorer import explorer
-from iotbdd.report.plots import has_curve, picture, shares_of
+from iotbdd.report.plots import change_rows, has_curve, picture, shares_of
 from iotbdd.report.terminal import numeric_columns, printable, row_texts
 
 _OPEN_ROWS = 12
@@ -119,8 +120,8 @@ def _ranked_events(result: Any, model: Any) -> list[tuple[str, float, str]]:
 
 
 def _ranking(result: Result, model: Any) -> list[dict[str, Any]]:
-    if changes := getattr(result, "changes", None):
-        ranked = [(change.description, change.share, f"{100 * change.share:.3g}") for change in changes]
+    if hasattr(result, "changes"):
+        ranked = [(row.description, row.share, f"{100 * row.share:.2g}") for row in change_rows(result)]
     elif masks := getattr(result, "masks", None):
         ranked = [(str(mask), float(mask.probability[-1]), f"{100 * mask.probability[-1]:.3g}") for mask in masks]
         ranked.sort(key=lambda row: -row[1])
@@ -149,6 +150,10 @@ def _method(result: Result) -> str:
         )
     elif getattr(result, "lower", None) is not None:
         said.append("The result is not exact: the truth lies between its lower and upper bounds.")
+    elif (doubt := getattr(result, "downtime_error", None)) is not None:
+        span = span_in_words(float(doubt[-1]) * HOURS_IN[getattr(result, "time_unit", "h")], 2)
+        sure = " at 95 % confidence" if method == "simulate" else ""
+        said.append(f"The result is not exact: the downtime is known to within {span} a year{sure}.")
     elif method not in ("simulate", None):
         said.append("The method is exact, except as the assumptions say.")
     else:
@@ -202,6 +207,7 @@ def write_report(
         name=printable(getattr(model, "name", "") or getattr(result, "name", "") or "Reliability report"),
         verdict=_verdict(result),
         is_assumed=any("assumed defaults" in note for note in result.notes),
+        whole="downtime" if getattr(result, "downtime", None) is not None else "risk",
         ranked=next((kind for kind in ("changes", "masks") if getattr(result, kind, None)), "events"),
         ranking=_ranking(result, model),
         curves=curves,

@@ -34,15 +34,20 @@ def shares_of(result: Result | None) -> dict[str, float] | None:
     return {event: shares[event] for event in importance.ranked()}
 
 
+def change_rows(result: Result) -> Sequence[Any]:
+    """The changes of an advice, with like ones as one row."""
+    return getattr(result, "_rows", ()) if hasattr(result, "changes") else ()
+
+
 def has_curve(result: Result) -> bool:
     return any(len(curve.times) > 1 for curve in result._curves())
 
 
 def chart(result: Result, ax: Axes | None = None) -> Axes | None:
     """The result's most telling chart, if it has more to show than one number."""
-    if changes := getattr(result, "changes", None):
-        names, shares = [change.description for change in changes], [change.share for change in changes]
-        return chart_bars(names, shares, "unreliability removed", ax)
+    if rows := change_rows(result):
+        whole = "unreliability" if getattr(result, "downtime", None) is None else "downtime"
+        return chart_bars([row.description for row in rows], [row.share for row in rows], f"{whole} removed", ax)
     if has_curve(result):
         return chart_curves(result, None, ax)
     if found := shares_of(result):

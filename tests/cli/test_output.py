@@ -32,7 +32,9 @@ def test_names_stay_text_in_the_spreadsheet_the_plot_and_the_terminal(command, t
     assert "\x1b" not in out and "[bold]x" in out and "x\\x1b[2J\\ny" in out
     cells = [row[0] for row in rows(tmp_path / "o.importance.csv")[1:]]
     assert len(cells) == len(names) and {"'=1+1", "'@SUM(A1)", "' -2", 'a"b', "温度"} <= set(cells)
-    command("advise", tmp_path / "m.json", "--plot", tmp_path / "o.svg")
+    few = ["$\\frac$", "<script>"]  # the advice names no device of a large group
+    save(System(dict.fromkeys(few, Device(failure={"rate": 1e-5})), {"all": few}), tmp_path / "few.json")
+    command("advise", tmp_path / "few.json", "--plot", tmp_path / "o.svg")
     words = "".join(etree.parse(tmp_path / "o.svg").getroot().itertext())
     assert "$\\frac$" in words and "<script>" in words
 

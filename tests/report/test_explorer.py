@@ -6,7 +6,7 @@ from importlib.resources import files
 
 import pytest
 
-from iotbdd import CommonCause, Device, InputError, Probability, System, Via, analyze, availability, write_report
+from iotbdd import CommonCause, Device, InputError, Probability, System, Via, analyze, availability, save, write_report
 from iotbdd.report.explorer import script_data
 from iotbdd.report.layouts import lay_out
 from iotbdd.report.wires import Wires
@@ -161,12 +161,21 @@ def test_without_scripts_every_device_is_listed_and_drawn(browser, farm):
     assert not page.locator("button:visible, input:visible").count()
 
 
+def test_the_page_of_advice_has_its_rows_and_each_device_s_hours(command, visit, farm, tmp_path):
+    save(FARM, tmp_path / "farm.yaml")
+    advice = command("advise", tmp_path / "farm.yaml", "--report", tmp_path / "advice.html", "--json").data
+    page = visit(tmp_path / "advice.html")
+    assert page.inner_text("#ranking .number") == f"{100 * advice['changes'][0]['share']:.2g} %"
+    assert page.inner_text("#listed td:nth-child(4)") == f"{farm[1].devices['well']['downtime']:.3g}"
+
+
 def test_positions_make_a_plan_to_scale():
     at = {"G": (60, 179.99), "north": (60.01, 179.99), "east": (60, -179.99), "twin": (60, -179.99)}
     positions = {name: {"lat": lat, "lon": lon} for name, (lat, lon) in at.items()}
     devices = {name: Device("G") for name in (*at, "lost")} | {"G": Device(depends_on="mains"), "mains": Device()}
-    layout = lay_out(Wires(System(devices, "north")), positions, {})
+    layout = lay_out(Wires(System(devices, "north")), positions, {}, [positions["north"]])
     spots, (ruler, words) = layout.spots, layout.ruler
+    assert (layout.proposed[0].x, layout.proposed[0].y) == (spots["north"].x, spots["north"].y)
     assert (layout.kind, words) == ("plan", "200 m")
     assert 200 * (spots["G"].y - spots["north"].y) / ruler == pytest.approx(1112, rel=0.001)
     assert 200 * (spots["east"].x - spots["G"].x) / ruler == pytest.approx(1112, rel=0.001)
