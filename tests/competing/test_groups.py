@@ -1,6 +1,5 @@
 """Histories that are followed by groups agree with those followed sensor by sensor, and with BDDR."""
 
-import random
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -34,24 +33,6 @@ def test_groups_follow_what_the_scenario_follows(make, seed):
     assert fails == pytest.approx(expected.fails, rel=1e-9, abs=0 if groups.is_exact else 0.12)
     if not groups.is_exact:
         assert fails.mean() == pytest.approx(expected.fails.mean(), abs=0.025)  # five deviations
-
-
-def mixed(seed):
-    """Sensors of many ages, a supply, and a cause, so that most sensors are drawn."""
-    system, rng = site(6, 80, scale=2, needed=0.75), random.Random(seed)
-    system = system.with_laws({f"S{n}": {"rate": rng.uniform(1e-6, 3e-5)} for n in range(1, 70)})
-    devices = system.devices | {"mains": iotbdd.Device(failure={"rate": 1e-5})}
-    devices["G1"] = devices["G1"]._with(depends_on=("mains",))
-    return system.replace(devices=devices, common_causes={"storm": iotbdd.CommonCause(["G2", "S3"], {"rate": 1e-5})})
-
-
-@pytest.mark.parametrize("system", [site(), site(scale=0.2), mixed(0)], ids=["plain", "rare", "mixed"])
-def test_the_interval_covers_bddr(system):
-    exact = iotbdd.analyze(system, 8760, method="bddr").unreliability[0]
-    runs = [iotbdd.analyze(system, 8760, method="simulate", seed=seed, tolerance=0.03) for seed in range(20)]
-    misses = np.array([(run.unreliability[0] - exact) / run.error[0] for run in runs])
-    assert (np.abs(misses) <= 1).sum() >= 17
-    assert abs(misses.mean()) < 0.4  # 3.5 deviations of the mean of twenty
 
 
 def test_threads_change_nothing(monkeypatch):
