@@ -5,6 +5,7 @@ from __future__ import annotations
 import base64
 import hashlib
 import re
+from collections.abc import Sequence
 from functools import cache
 from importlib import resources
 from typing import Any
@@ -119,9 +120,14 @@ def _ranked_events(result: Any, model: Any) -> list[tuple[str, float, str]]:
     return rows
 
 
+def _shares(changes: Sequence[Any]) -> str:
+    """From the least to the most that any of some like changes removes."""
+    return " to ".join(dict.fromkeys(f"{float(f'{100 * c.share:.2g}'):g}" for c in (changes[-1], changes[0])))
+
+
 def _ranking(result: Result, model: Any) -> list[dict[str, Any]]:
     if hasattr(result, "changes"):
-        ranked = [(row.description, row.share, f"{100 * row.share:.2g}") for row in change_rows(result)]
+        ranked = [(row.description, row.changes[0].share, _shares(row.changes)) for row in change_rows(result)]
     elif masks := getattr(result, "masks", None):
         ranked = [(str(mask), float(mask.probability[-1]), f"{100 * mask.probability[-1]:.3g}") for mask in masks]
         ranked.sort(key=lambda row: -row[1])

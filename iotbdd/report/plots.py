@@ -47,7 +47,8 @@ def chart(result: Result, ax: Axes | None = None) -> Axes | None:
     """The result's most telling chart, if it has more to show than one number."""
     if rows := change_rows(result):
         whole = "unreliability" if getattr(result, "downtime", None) is None else "downtime"
-        return chart_bars([row.description for row in rows], [row.share for row in rows], f"{whole} removed", ax)
+        names, best = [row.description for row in rows], [row.changes[0].share for row in rows]
+        return chart_bars(names, best, f"{whole} removed, at best", ax)
     if has_curve(result):
         return chart_curves(result, None, ax)
     if found := shares_of(result):

@@ -165,7 +165,7 @@ def test_the_page_of_advice_has_its_rows_and_each_device_s_hours(command, visit,
     save(FARM, tmp_path / "farm.yaml")
     advice = command("advise", tmp_path / "farm.yaml", "--report", tmp_path / "advice.html", "--json").data
     page = visit(tmp_path / "advice.html")
-    assert page.inner_text("#ranking .number") == f"{100 * advice['changes'][0]['share']:.2g} %"
+    assert page.inner_text("#ranking .number").endswith(f"{100 * advice['changes'][0]['share']:.2g} %")
     assert page.inner_text("#listed td:nth-child(4)") == f"{farm[1].devices['well']['downtime']:.3g}"
 
 
