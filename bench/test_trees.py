@@ -1,97 +1,115 @@
-"""Static fault trees beside SCRAM. Times are CPU seconds from the file to the answer, with start-up taken out."""
+"""Static fault trees beside SCRAM, by the wall clock, with Python's bytecode cached as in a user's install.
 
+Each side has the same cap on each tree. A tree that it does not answer exactly counts as that cap in its total.
+"""
+
+import json
 import os
 import re
 import resource
 import shutil
 import subprocess
 import sys
-import tempfile
+import threading
+import time
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pytest
 
 import iotbdd
 from bench.harness import isolated
+from bench.one_tree import SMALL_TREE, warm_up
 from bench.random_trees import random_tree, shuffled
 
-# Loads the modules, in each process, so that no timed run pays for them.
-iotbdd.analyze(iotbdd.load(Path(iotbdd.__file__).parent / "examples" / "pump_station.xml"), cut_sets=True)
+warm_up()  # in each process that `isolated` starts, too
 
-PEER_SECONDS = 120
-PEER_SECONDS_FOR_CUT_SETS = 30
-PEER_MEMORY = 4 * 2**30
-LONG_RUN = 10  # a tree that takes SCRAM longer stays out of the total, which it would swamp
-ORDER_SECONDS = 10
+ROOT = Path(__file__).parent.parent
+
+CAP, CAP_FOR_CUT_SETS, CAP_FOR_BOUNDS, ORDER_SECONDS = 10, 5, 100, 5
+MEMORY = 4 * 2**30
+WORTH_REPEATING = 0.3  # seconds, under which the better of two runs is taken
+WORTH_A_ROW = 0.3  # seconds of either command
 
 needs_scram = pytest.mark.skipif(not shutil.which("scram"), reason="SCRAM is not installed")
 
 
 class Timed(NamedTuple):
-    value: float | None  # None if it ran out of time or memory
-    cpu: float
+    value: Any  # None if it ran out of time or memory
+    seconds: float
+    mib: float | None = None
 
 
-def run_command(command, seconds, stop_at=None):
-    """The first group of `stop_at` in the command's log, at which it is stopped, or else its exit status."""
+class Race(NamedTuple):
+    """One tree: our time without start-up, our whole command, and SCRAM's whole command."""
 
-    def limit():
-        resource.setrlimit(resource.RLIMIT_CPU, (seconds, seconds))
-        resource.setrlimit(resource.RLIMIT_AS, (PEER_MEMORY, PEER_MEMORY))
-        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+    name: str
+    ours: Timed
+    command: Timed
+    theirs: Timed
 
-    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True, preexec_fn=limit)
-    with process.stderr as log:
-        found = next((match for line in log if stop_at and (match := re.search(stop_at, line))), None)
-        if found:
-            os.kill(process.pid, 9)
-    _, process.returncode, usage = os.wait4(process.pid, 0)
-    return Timed((found and int(found[1])) if stop_at else process.returncode, usage.ru_utime + usage.ru_stime)
+
+def run(command, cap, stop_at=None):
+    """The command's output, or else the first group of `stop_at` in its log, at which it is stopped."""
+    start = time.perf_counter()
+    log = subprocess.STDOUT if stop_at else subprocess.DEVNULL
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=log, text=True, cwd=ROOT) as process:
+        if command[0] == "scram" and sys.platform == "linux":  # iotbdd keeps to this limit by itself
+            resource.prlimit(process.pid, resource.RLIMIT_AS, (MEMORY, MEMORY))
+            resource.prlimit(process.pid, resource.RLIMIT_CORE, (0, 0))
+        (timer := threading.Timer(cap, process.kill)).start()
+        if stop_at:
+            value = next((match[1] for line in process.stdout if (match := re.search(stop_at, line))), None)
+        else:
+            output = process.stdout.read()
+            value = None if process.wait() else output
+        seconds = time.perf_counter() - start
+        timer.cancel()
+        process.kill()
+    return Timed(value, cap if value is None else seconds)
+
+
+def best_of_two(measure, *arguments):
+    runs = [measure(*arguments)]
+    if runs[0].seconds < WORTH_REPEATING:
+        runs.append(measure(*arguments))
+    return min(runs, key=lambda timed: timed.seconds)
 
 
 def scram_probability(path):
     """With cut sets limited to order 1, which is SCRAM's fastest way to an exact probability."""
-    with tempfile.TemporaryDirectory() as folder:
-        report = Path(folder) / "report.xml"
-        run = run_command(
-            ["scram", "--bdd", "--probability", "1", "--ccf", "1", "-l", "1", "-o", report, path], PEER_SECONDS
-        )
-        found = run.value == 0 and re.search(r'<sum-of-products[^>]* probability="([^"]+)"', report.read_text())
-    return Timed(float(found[1]) if found else None, run.cpu)
+    output, seconds, _ = run(["scram", "--bdd", "--probability", "1", "--ccf", "1", "-l", "1", path], CAP)
+    return Timed(output and float(re.search(r'<sum-of-products[^>]* probability="([^"]+)"', output)[1]), seconds)
 
 
 def scram_count(path):
-    """Stopped as soon as it logs the count, before it writes the sets out."""
-    command = ["scram", "--bdd", "--ccf", "1", "-l", "1000", "--verbosity", "4", "-o", os.devnull, path]
-    return run_command(command, PEER_SECONDS_FOR_CUT_SETS, stop_at=r"# of products: (\d+)")
+    """The faster of its two methods with diagrams, stopped as soon as it logs the count, before it writes the sets."""
+    best = Timed(None, CAP_FOR_CUT_SETS)
+    for method in ("--bdd", "--zbdd"):
+        command = ["scram", method, "--ccf", "1", "-l", "1000", "--verbosity", "4", "-o", os.devnull, path]
+        count, seconds, _ = run(command, best.seconds, stop_at=r"# of products: (\d+)")
+        if count is not None and seconds < best.seconds:
+            best = Timed(int(count), seconds)
+    return best
 
 
-def our_probability(path):
-    result = iotbdd.analyze(iotbdd.load(path))
-    return float(result.unreliability[0]), float(result.error[0]), result.exact
+def our_command(path, cap, *flags):
+    return run([sys.executable, "-m", "iotbdd", "analyze", path, *flags], cap)
 
 
-def our_count(path):
-    try:
-        return iotbdd.analyze(iotbdd.load(path), cut_sets=True).cut_sets.count
-    except iotbdd.LimitError:
-        return None
+def our_analysis(path, cap, options):
+    """From the file to the result, in a new process that has made its imports. Bounds count as no answer."""
+    output = run([sys.executable, "-m", "bench.one_tree", path, json.dumps(options)], cap).value
+    result, seconds, mib = json.loads(output) if output else ({"exact": False}, None, None)
+    if not result["exact"]:
+        return Timed(None, cap)
+    return Timed(result["cut_sets"]["count"] if "cut_sets" in result else result["unreliability"][0], seconds, mib)
 
 
 def build(path, options):
     """The nodes of the diagrams, and the probability."""
     result = iotbdd.analyze(iotbdd.load(path), **options, limits=iotbdd.Limits(seconds=10 * ORDER_SECONDS))
     return result.diagram["nodes"], float(result.unreliability[0])
-
-
-def build_or_bound(path, builder):
-    """The exact probability, or None."""
-    try:
-        result = iotbdd.analyze(iotbdd.load(path), builder=builder, limits=iotbdd.Limits(seconds=30))
-    except iotbdd.LimitError:
-        return None
-    return float(result.unreliability[0]) if result.exact else None
 
 
 def saved(tree, folder, name):
@@ -106,7 +124,7 @@ def files(quick, trees_folder, tmp_path_factory):
     if trees_folder is None:
         return [saved(random_tree(size), scratch, f"plant-{size}") for size in ([6] if quick else [14, 18, 22, 26, 28])]
     found = []
-    for path in sorted(path for path in trees_folder.rglob("*") if path.suffix in (".xml", ".dft")):
+    for path in sorted(path for path in trees_folder.resolve().rglob("*") if path.suffix in (".xml", ".dft")):
         try:
             if isinstance(tree := iotbdd.load(path), iotbdd.FaultTree):
                 found.append(path if path.suffix == ".xml" else saved(tree, scratch, f"{len(found)}-{path.stem}"))
@@ -115,93 +133,118 @@ def files(quick, trees_folder, tmp_path_factory):
     return found[:1] if quick else found
 
 
+@pytest.fixture(scope="module", autouse=True)
+def cached_bytecode(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.delenv("PYTHONDONTWRITEBYTECODE", raising=False)
+        patch.setenv("PYTHONPYCACHEPREFIX", str(tmp_path_factory.mktemp("bytecode")))
+        assert our_command(SMALL_TREE, 60, "--cut-sets").value and our_analysis(SMALL_TREE, 60, {}).value
+        yield
+
+
 @pytest.fixture(scope="module")
-def start_up(tmp_path_factory):
-    """What each command takes on a tree of two events."""
+def start_up(quick, tmp_path_factory):
+    """The least time that each command takes on a tree of two events, in runs that take turns."""
     events = {name: {"probability": 0.5} for name in "ab"}
-    path = saved(
-        iotbdd.FaultTree({"top": iotbdd.Gate("or", ["a", "b"])}, events), tmp_path_factory.mktemp("tiny"), "tiny"
-    )
-    ours = [subprocess_cpu([sys.executable, "-m", "iotbdd", "analyze", path, "--json"]) for _ in range(3)]
-    return min(ours), min(scram_probability(path).cpu for _ in range(3))
+    tree = iotbdd.FaultTree({"top": iotbdd.Gate("or", ["a", "b"])}, events)
+    path = saved(tree, tmp_path_factory.mktemp("tiny"), "tiny")
+    commands = {
+        "numpy": lambda: run([sys.executable, "-c", "import numpy"], CAP),
+        "iotbdd": lambda: our_command(path, CAP),
+        "scram": lambda: scram_probability(path),
+    }
+    rounds = [{name: command() for name, command in commands.items()} for _ in range(1 if quick else 10)]
+    assert all(timed.value is not None for runs in rounds for timed in runs.values())
+    return {name: min(runs[name].seconds for runs in rounds) for name in commands}
 
 
-def subprocess_cpu(command):
-    run = run_command(command, PEER_SECONDS)
-    assert run.value == 0
-    return run.cpu
+@pytest.fixture(scope="module")
+def as_written(files):
+    return {path: best_of_two(our_analysis, path, CAP, {}) for path in files}
 
 
-def variant_of(files, variant, folder):
-    if variant == "as-written":
-        return files
-    return [saved(shuffled(iotbdd.load(path)), folder, f"{path.stem}-{number}") for number, path in enumerate(files)]
+def race(original, path, ours, cap, scram, *flags):
+    command = ours if ours.value is None else best_of_two(our_command, path, cap, *flags)
+    return Race(original.stem, ours, command, best_of_two(scram, path))
 
 
-def row(name, answer, ours, theirs, start_up):
-    seconds = max(theirs.cpu - start_up, 0.0)
-    if theirs.value is None:
-        return [name, answer, ours.cpu, f"no answer after {seconds:.0f}", None, ours.peak_mib]
-    return [name, answer, ours.cpu, seconds, seconds / ours.cpu, ours.peak_mib]
+def row(title, answer, races, start_up):
+    """SCRAM's time without start-up is that of its command, less that on a tree of two events."""
+    ours, command, whole = (sum(each[part].seconds for each in races) for part in (1, 2, 3))
+    theirs = sum(max(each.theirs.seconds - start_up["scram"], 0.0) for each in races)
+    missed = " / ".join(str(sum(each[part].value is None for each in races)) for part in (1, 3))
+    mib = max((each.ours.mib for each in races if each.ours.mib), default=None)
+    return [title, answer, ours, theirs, theirs / ours, command, whole, whole / command, missed, mib]
 
 
-def total(name, rows):
-    ours, theirs = sum(row[2] for row in rows), sum(row[3] for row in rows)
-    return (
-        [[f"**all {len(rows)} {name}**", None, ours, theirs, theirs / ours, max(row[5] for row in rows)]]
-        if rows
-        else []
-    )
+def table(answer, races, cap, start_up):
+    columns = ["tree", answer, "iotbdd (s)", "SCRAM (s)", "speed-up", "iotbdd command (s)", "SCRAM command (s)"]
+    columns += ["speed-up of the command", f"no answer in {cap} s: iotbdd / SCRAM", "iotbdd (MiB)"]
+    rows = [
+        row(each.name, f"{value:.6g}" if isinstance(value := each.ours.value, float) else value, [each], start_up)
+        for each in races
+        if len(races) <= 10 or max(each.command.seconds, each.theirs.seconds) > WORTH_A_ROW
+    ]
+    both = [each for each in races if None not in (each.ours.value, each.theirs.value)]
+    if 0 < len(both) < len(races):
+        rows.append(row(f"**the {len(both)} that both answer**", None, both, start_up))
+    return columns, [*rows, row(f"**all {len(races)}**", None, races, start_up)]
 
 
-def answered(row):
-    return row[4] is not None
-
-
-def key(name, variant, trees_folder):
+def key(name, trees_folder, variant="as-written"):
     return f"trees-{name}{'' if trees_folder else '-generated'}{'-shuffled' if variant == 'shuffled' else ''}"
-
-
-COLUMNS = ["iotbdd (s)", "SCRAM (s)", "speed-up", "iotbdd (MiB)"]
-VARIANTS = pytest.mark.parametrize("variant", ["as-written", "shuffled"])
 
 
 @needs_scram
 def test_start_up(benchmark, start_up, publish):
-    benchmark.pedantic(subprocess_cpu, ([sys.executable, "-m", "iotbdd", "--version"],), rounds=1)
-    publish("trees-start-up", ["iotbdd (s)", "SCRAM (s)"], [start_up])
+    benchmark.pedantic(our_command, (SMALL_TREE, CAP), rounds=1)
+    titles = {"numpy": '`python -c "import numpy"`', "iotbdd": "iotbdd, on two events", "scram": "SCRAM, on two events"}
+    rows = [[title, start_up[name], start_up[name] / start_up["numpy"]] for name, title in titles.items()]
+    publish("trees-start-up", ["command", "time (s)", "times numpy's import"], rows)
 
 
 @needs_scram
-@VARIANTS
-def test_top_probability(benchmark, files, variant, start_up, trees_folder, tmp_path, publish):
-    paths, rows = variant_of(files, variant, tmp_path), []
-    runs = benchmark.pedantic(lambda: [isolated(our_probability, path, seconds=600) for path in paths], rounds=1)
-    for original, path, ours in zip(files, paths, runs, strict=True):
-        (value, error, exact), theirs = ours.value, scram_probability(path)
-        if theirs.value is not None:
-            assert abs(value - theirs.value) <= error + 1e-5 * value, path  # SCRAM prints six digits
-        answer = f"{value:.6g}" if exact else f"{value - error:.3g} to {value + error:.3g}"
-        rows.append(row(original.stem, answer, ours, theirs, start_up[1]))
-    usual = [row for row in rows if answered(row) and row[3] <= LONG_RUN]
-    shown = [row for row in rows if len(rows) <= 10 or not answered(row) or row[3] > 0.1]
-    rows = shown + total(f"that take SCRAM under {LONG_RUN} s", usual)
-    publish(key("probability", variant, trees_folder), ["tree", "probability", *COLUMNS], rows)
+@pytest.mark.parametrize("variant", ["as-written", "shuffled"])
+def test_top_probability(benchmark, files, as_written, variant, start_up, trees_folder, tmp_path, publish):
+    def measure(number, original):
+        path, ours = original, as_written[original]
+        if variant == "shuffled":
+            path = saved(shuffled(iotbdd.load(original)), tmp_path, str(number))
+            ours = best_of_two(our_analysis, path, CAP, {})
+        return race(original, path, ours, CAP, scram_probability)
+
+    races = benchmark.pedantic(lambda: [measure(*each) for each in enumerate(files)], rounds=1)
+    for name, ours, _, theirs in races:
+        if None not in (ours.value, theirs.value):
+            assert ours.value == pytest.approx(theirs.value, rel=1e-5, abs=0), name  # SCRAM prints six digits
+    publish(key("probability", trees_folder, variant), *table("probability", races, CAP, start_up))
 
 
 @needs_scram
-@VARIANTS
-def test_counting_cut_sets(benchmark, files, variant, start_up, trees_folder, tmp_path, publish):
-    paths, rows = variant_of(files, variant, tmp_path), []
-    runs = benchmark.pedantic(lambda: [isolated(our_count, path, seconds=600) for path in paths], rounds=1)
-    for original, path, ours in zip(files, paths, runs, strict=True):
-        if ours.value is not None:
-            theirs = scram_count(path)
-            assert theirs.value in (None, ours.value), path
-            rows.append(row(original.stem, ours.value, ours, theirs, start_up[1]))
-    shown = [row for row in rows if len(rows) <= 10 or not answered(row) or row[3] > 1]
-    rows = shown + total("that SCRAM counts in over 1 s", [row for row in shown if answered(row) and row[3] > 1])
-    publish(key("cut-sets", variant, trees_folder), ["tree", "minimal cut sets", *COLUMNS], rows)
+def test_counting_cut_sets(benchmark, files, start_up, trees_folder, publish):
+    def measure(path):
+        ours = our_analysis(path, CAP_FOR_CUT_SETS, {"cut_sets": True})
+        return race(path, path, ours, CAP_FOR_CUT_SETS, scram_count, "--cut-sets")
+
+    races = benchmark.pedantic(lambda: [measure(path) for path in files], rounds=1)
+    for name, ours, _, theirs in races:
+        assert ours.value == theirs.value or None in (ours.value, theirs.value), name
+    publish(key("cut-sets", trees_folder), *table("minimal cut sets", races, CAP_FOR_CUT_SETS, start_up))
+
+
+def test_bounds_of_what_is_too_hard(benchmark, as_written, trees_folder, publish):
+    if not (hard := [path for path, ours in as_written.items() if ours.value is None]):
+        pytest.skip("every tree was answered exactly")
+    options = json.dumps({"limits": {"seconds": CAP_FOR_BOUNDS, "memory": MEMORY}})
+
+    def measure(path):
+        output = run([sys.executable, "-m", "bench.one_tree", path, options], 2 * CAP_FOR_BOUNDS).value
+        result, seconds, mib = json.loads(output)
+        (value,), (error,) = result["unreliability"], result["error"]
+        return [path.stem, f"{value - error:.8g}", f"{value + error:.8g}", 100 * error / value, seconds, mib]
+
+    rows = benchmark.pedantic(lambda: [measure(path) for path in hard], rounds=1)
+    publish(key("bounds", trees_folder), ["tree", "lower", "upper", "error (%)", "time (s)", "MiB"], rows)
 
 
 def test_depth_first_order_against_reordering(benchmark, quick, tmp_path, publish):
@@ -227,16 +270,17 @@ def test_depth_first_order_against_reordering(benchmark, quick, tmp_path, publis
     publish("trees-reordering", ["tree", "events", *columns], rows)
 
 
-def test_without_cudd(benchmark, files, trees_folder, publish):
+def test_without_cudd(benchmark, as_written, trees_folder, publish):
     """Where dd has no CUDD, `auto` builds as "streaming" does."""
+    usual = {path: ours for path, ours in as_written.items() if ours.value is not None}
 
     def measure():
-        return [[isolated(build_or_bound, path, builder) for builder in ("auto", "streaming")] for path in files]
+        return [(ours, best_of_two(our_analysis, path, CAP, {"builder": "streaming"})) for path, ours in usual.items()]
 
-    runs = [pair for pair in benchmark.pedantic(measure, rounds=1) if pair[0].value is not None]
-    for usual, ours in runs:
-        assert ours.value == pytest.approx(usual.value, rel=1e-10, abs=0)
-    totals = [sum(run.cpu for run in column) for column in zip(*runs, strict=True)]
-    worst = max(ours.cpu / usual.cpu for usual, ours in runs)
+    runs = benchmark.pedantic(measure, rounds=1)
+    for ours, without in runs:
+        assert without.value == pytest.approx(ours.value, rel=1e-10, abs=0)
+    totals = [sum(timed.seconds for timed in column) for column in zip(*runs, strict=True)]
+    worst = max(without.seconds / ours.seconds for ours, without in runs)
     columns = ["trees", "with CUDD (s)", "without (s)", "ratio", "worst ratio of one tree"]
-    publish(key("no-cudd", "as-written", trees_folder), columns, [[len(runs), *totals, totals[1] / totals[0], worst]])
+    publish(key("no-cudd", trees_folder), columns, [[len(runs), *totals, totals[1] / totals[0], worst]])
