@@ -111,7 +111,7 @@ cdef class Function:
 
     def __init__(self, int32_t levels, list literals):
         """The AND of the literals, each twice a level, plus 1 to negate it."""
-        cdef int32_t literal, last = -1
+        cdef int32_t literal, level, last = -1
         if self.nodes != NULL or not all([0 <= literal < 2 * levels for literal in literals]):
             raise ValueError("no such level")
         self.allocate(levels, FIRST + len(literals))
@@ -120,7 +120,8 @@ cdef class Function:
             if literal == last ^ 1:
                 self.root, self.size = 0, FIRST
                 break
-            self.nodes[self.size] = Node(literal >> 1, self.root, 0) if literal & 1 else Node(literal >> 1, 0, self.root)
+            level = literal >> 1
+            self.nodes[self.size] = Node(level, self.root, 0) if literal & 1 else Node(level, 0, self.root)
             self.root, self.size, last = self.size, self.size + 1, literal
 
     cdef allocate(self, int32_t levels, int64_t room):
@@ -186,17 +187,19 @@ cdef class Conjoiner:
     cdef int64_t pairs, waiting, chunks, edge_room, mass_room
     cdef float[:, ::1] chances
     cdef float least_share
+    cdef int32_t narrow
     cdef readonly int64_t work
 
-    def __cinit__(self, float[:, ::1] chances, float least_share):
+    def __cinit__(self, float[:, ::1] chances, float least_share, int32_t narrow):
         """`chances` has each level's P(false) and P(true).
 
         A pair becomes unknown if it has no more than `least_share` of the probability of reaching its level. That is a
-        share, so that what lies behind a rare event is kept as well as it was built.
+        share, so that what lies behind a rare event is kept as well as it was built. A level of up to `narrow` pairs is
+        kept whole.
         """
         if chances.shape[1] != 2:
             raise ValueError("expected two chances for each level")
-        self.levels, self.chances, self.least_share = chances.shape[0], chances, least_share
+        self.levels, self.chances, self.least_share, self.narrow = chances.shape[0], chances, least_share, narrow
         self.buckets = <Bucket*> calloc(self.levels + 1, sizeof(Bucket))
         self.starts = <int64_t*> calloc(self.levels + 2, sizeof(int64_t))
         if self.buckets == NULL or self.starts == NULL or not reserve(<void**> &self.edges, &self.edge_room, 8, 4):
@@ -295,6 +298,8 @@ cdef class Conjoiner:
             memset(self.masses, 0, 4 * (size + 1))
         cdef double least = self.least_share * self.number_pairs(&self.buckets[level])
         cdef uint64_t* keys = self.table.keys
+        if self.table.count <= self.narrow:
+            least = -1
         for number in range(1, self.table.count + 1):
             if number + AHEAD <= self.table.count:
                 prefetch(&firsts[keys[number + AHEAD] >> 32])

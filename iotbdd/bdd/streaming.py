@@ -18,6 +18,7 @@ _Steps = Generator[tuple[Function, int, Function, int], Function, _Signed]
 
 _WORK_PER_POLL = 2**20
 _BYTES_PER_NODE = 12
+_NARROW = 12  # pairs, which cost nothing to keep, while near the top one that is dropped can outweigh the answer
 
 
 def _all_of(operands: Sequence[_Signed]) -> _Steps:
@@ -93,7 +94,7 @@ class StreamBuilder:
         self._limits = memory, node_limit
         count = len(self._order)
         by_level = np.zeros((count, 2)) if chances is None else chances[self._order]
-        self._conjoiner = Conjoiner(np.ascontiguousarray(by_level, dtype=np.float32), least_share)
+        self._conjoiner = Conjoiner(np.ascontiguousarray(by_level, dtype=np.float32), least_share, _NARROW)
         levels = [-1, *np.argsort(self._order).tolist()]
         self._done: list[_Signed | None] = [(Function(count, []), 1)]
         self._done += [(Function(count, [2 * level]), 0) for level in levels[1:]]

@@ -101,7 +101,7 @@ cdef class Walk(Graph):
 
 
 def placing_order(module, bint interleaves):
-    """The leaves under the top. A new one goes last, or if it `interleaves`, after the inputs that were just visited."""
+    """The leaves under the top. A new one goes last, or if it `interleaves`, after the inputs just visited."""
     cdef Walk walk = Walk(module)
     cdef int32_t[::1] path, cursors, lasts  # `lasts` has the deepest leaf under each slot that was visited
     path, cursors, lasts = np.zeros((3, walk.slots), np.int32)

@@ -97,9 +97,8 @@ cdef class Net:
         while True:
             code &= self.slots.size - 1
             node = self.slots.at[code]
-            if node == 0 or (
-                self.ks.at[node] == k and self.width(node) == count and not memcmp(self.inputs_of(node), handles, 4 * count)
-            ):
+            is_alike = self.ks.at[node] == k and self.width(node) == count
+            if node == 0 or (is_alike and not memcmp(self.inputs_of(node), handles, 4 * count)):
                 return self.slots.at + code
             code += 1
 
@@ -284,7 +283,8 @@ cdef list factored_inputs(Net net, Ints kept, Ints nodes):
             for each in term:
                 holders.setdefault(each, []).append(len(terms))
             terms.append(term)
-    for _, each in sorted([(len(sharing), each) for each, sharing in holders.items() if len(sharing) > 1], reverse=True):
+    shared = [(len(sharing), each) for each, sharing in holders.items() if len(sharing) > 1]
+    for _, each in sorted(shared, reverse=True):
         sharing = [terms[index] for index in holders[each] if terms[index] is not None]
         if len(sharing) > 1:
             for index in holders[each]:

@@ -27,7 +27,7 @@ from iotbdd.faulttree.modules import Module
 from iotbdd.faulttree.ordering import HEURISTICS
 
 _THRESHOLDS = 10.0 ** -np.arange(1, 37)  # the kernel's masses are 32-bit floats
-_WORK_TO_COMPARE_ORDERS = 2_000_000
+_WORK_TO_COMPARE_ORDERS = 4_000_000  # each; on less, the one that converges fastest is often still behind
 _CLOSE_ENOUGH = 1e-9
 
 

@@ -83,7 +83,7 @@ def most_placed_first(module: Module) -> list[int]:
 
 
 def interleaved(module: Module) -> list[int]:
-    """The same walk, but a new leaf goes beside the placed ones that it meets, after Fujii, Ootomo and Hori (1993)."""
+    """The same walk, but a new leaf goes beside the placed ones that it meets, and not last."""
     return _by_placed_share(module, interleaves=True)
 
 

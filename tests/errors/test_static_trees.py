@@ -5,6 +5,7 @@ import numpy as np
 
 import iotbdd
 from iotbdd import Limits, Lognormal, Weibull
+from iotbdd.bdd import streaming
 from iotbdd.core.limits import Budget
 from iotbdd.faulttree import bounds
 from iotbdd.faulttree.compiler import modules_of
@@ -23,6 +24,7 @@ def truth(tree):
 def test_errors_and_bounds_against_every_state(monkeypatch):
     exact, bounded = [], []
     monkeypatch.setattr(bounds, "is_easy", lambda module: False)
+    monkeypatch.setattr(streaming, "_NARROW", 0)
     for seed in trials(30):
         rng = np.random.default_rng(seed)
         laws = [

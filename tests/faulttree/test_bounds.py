@@ -3,6 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from iotbdd.bdd import streaming
 from iotbdd.core import effort
 from iotbdd.core.errors import LimitError
 from iotbdd.core.limits import Budget, Limits
@@ -23,6 +24,7 @@ def test_every_threshold_brackets_the_truth(seed, negations):
     bounder = bounds._Bounder(modules_of(tree._circuit()), tree.events, times, Budget())
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(bounds, "is_easy", lambda module: False)
+        patch.setattr(streaming, "_NARROW", seed % 3)
         for threshold in (2, 0.5, 0.1, 0.01, 1e-30):
             lower, upper, _ = bounder.attempt(list(HEURISTICS.values())[seed % len(HEURISTICS)], threshold)
             assert np.all(lower <= truth) and np.all(truth <= upper)
@@ -63,4 +65,4 @@ def test_what_lies_behind_a_rare_event_is_bounded_as_sharply():
         lower, upper, _ = bounder.attempt(lambda module: list(range(len(module.leaves))), 1e-6)
         assert lower < analyze_tree(tree).unreliability < upper
         gaps.append((upper - lower) / upper)
-    assert max(gaps) < 0.05
+    assert min(gaps) > 1e-4 and max(gaps) < 0.05

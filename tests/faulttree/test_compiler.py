@@ -14,7 +14,7 @@ from iotbdd.faulttree.circuit import Circuit
 from iotbdd.faulttree.compiler import SHORTCUTS, compile_circuit, compile_modules, modules_of
 from iotbdd.faulttree.modules import whole
 from iotbdd.faulttree.options import AUTOMATIC, DiagramOptions
-from iotbdd.faulttree.ordering import HEURISTICS
+from iotbdd.faulttree.ordering import HEURISTICS, expected_size, interleaved, most_placed_first
 from iotbdd.faulttree.tree import FaultTree, Gate, tree_of
 from tests.faulttree import brute
 
@@ -68,6 +68,30 @@ def test_every_order_lists_each_leaf_once(seed, negations):
     module = whole(brute.random_tree(seed, 12, 1 + seed % 20, negations)._circuit())
     for heuristic in HEURISTICS.values():
         assert sorted(heuristic(module)) == list(range(len(module.leaves)))
+
+
+def test_interleaving_mends_a_walk_that_meets_all_of_one_side_first():
+    c = Circuit()
+    xs, ys = ([c.event(f"{letter}{index}") for index in range(30)] for letter in "xy")
+    # The smaller input is walked first, and has every x.
+    c.top = c.all_of([c.at_least(2, xs), c.any_of([c.all_of(pair) for pair in zip(xs, ys, strict=True)])])
+    module = whole(c)
+    apart, beside = most_placed_first(module), interleaved(module)
+    assert "".join(module.leaves[leaf][0] for leaf in apart) == "x" * 30 + "y" * 30
+    assert "".join(module.leaves[leaf][0] for leaf in beside) == "xy" * 30
+    assert expected_size(module, beside) < expected_size(module, apart)
+    diagram, facts = compile_modules([module], list(c.names.values()), AUTOMATIC, Budget())
+    assert facts["order"] == "interleaved" and len(diagram) < 300
+
+
+@given(seeds, st.booleans())
+def test_simplifying_a_wide_tangle_keeps_its_function(seed, negations):
+    tree = brute.random_tree(seed, 9, 40 + seed % 200, negations)
+    gates = {**tree.gates, "wide": Gate("atleast", list(tree.gates)[-40:], 1 + seed % 40)}
+    circuit = FaultTree(gates, tree.events, "wide")._circuit()
+    plain, simple = (compiled(each, order=tree.events, reorder="off") for each in (circuit, circuit.simplified()))
+    states = np.array(list(itertools.product([0.0, 1.0], repeat=9))).T
+    assert np.array_equal(plain.probability(states, 1 - states), simple.probability(states, 1 - states))
 
 
 def _chance(diagram, p):
