@@ -41,7 +41,8 @@ def _reach(entry: Evidence, key: str, place: float) -> float:
     return abs(place) * math.log(entry.intervals[key][int(place > 0)] / parameters(entry.law)[key])
 
 
-def _moved(entry: Evidence, places: Sequence[float]) -> Law:
+def law_at(entry: Evidence, places: Sequence[float]) -> Law:
+    """The law at these places on its axes."""
     law = entry.law
     if isinstance(law, Exponential):
         return Exponential(law.rate * math.exp(-_reach(entry, next(iter(entry.intervals)), places[0])))
@@ -78,7 +79,7 @@ class Measured:
 
     def _at(self, point: Floats) -> System:
         moved = {
-            key: _moved(self.entries[key], point[own].tolist()) for key, own in self.axes.items() if point[own].any()
+            key: law_at(self.entries[key], point[own].tolist()) for key, own in self.axes.items() if point[own].any()
         }
         return self.system.with_laws({name: law for key, law in moved.items() for name in self.laws[key]})
 

@@ -18,6 +18,7 @@ from iotbdd.field.log_tables import WANTED, Reading, is_header, read_units
 from iotbdd.field.recognise import read_uplinks
 from iotbdd.field.sheet import is_table, read_sheet
 from iotbdd.field.silences import TimedLog, uplink_units
+from iotbdd.field.spells import Units
 from iotbdd.field.survey import counted, listed
 from iotbdd.formats.text import in_file
 
@@ -69,17 +70,22 @@ def period(since: str | date | None, until: str | date | None) -> tuple[float | 
 
 
 @uncollected()
-def fit_logs(logs: Sequence[Any], law: str, reading: Reading, encoding: str | None) -> Fit:
+def read_logs(
+    logs: Sequence[Any], reading: Reading, encoding: str | None
+) -> tuple[str, Units, list[str], dict[str, float]]:
+    """The kind of the logs, their units, notes on how they were read, and each sensor's share of uplinks lost."""
     for log in logs:
         if not isinstance(log, str | os.PathLike) and not hasattr(log, "itertuples"):
             raise InputError(f"a log is a path or a DataFrame, but this is {quoted(log)}.")
     if any(hasattr(log, "itertuples") or is_table(log) for log in logs):
-        kind, units, notes = read_units([read_sheet(log, is_header, WANTED, encoding) for log in logs], reading)
-        lost = {}
-    else:
-        with in_file(logs[0]):
-            read_uplinks(logs, timed := TimedLog(), encoding)
-            kind, (units, notes), lost = "uplinks", uplink_units(timed, reading), timed.shares_lost()
+        return *read_units([read_sheet(log, is_header, WANTED, encoding) for log in logs], reading), {}
+    with in_file(logs[0]):
+        read_uplinks(logs, timed := TimedLog(), encoding)
+        return "uplinks", *uplink_units(timed, reading), timed.shares_lost()
+
+
+def fit_logs(logs: Sequence[Any], law: str, reading: Reading, encoding: str | None) -> Fit:
+    kind, units, notes, lost = read_logs(logs, reading, encoding)
     groups, cases = {}, defaultdict[str, list[str]](list)
     for name, lives, repairs in units.durations():
         if not lives.total > 0:
