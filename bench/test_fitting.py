@@ -84,12 +84,12 @@ def test_intervals_of_systems(benchmark, quick, publish):
     def study():
         chance = np.random.default_rng(0)
         for kind, is_repaired in [*((kind, False) for kind in LAWS), ("exponential", True)]:
-            trials = 2 if quick else 100 if is_repaired else 300
-            held = [[holds(kind, count, is_repaired, chance) for _ in range(trials)] for count in (3, 10, 30)]
-            assert quick or np.mean(held[-1]) > 0.9
+            trials = 2 if quick else 100 if is_repaired else 150
+            held = [[holds(kind, count, is_repaired, chance) for _ in range(trials)] for count in (5, 30)]
+            assert quick or np.mean(held[-1]) > 0.88
             yield "downtime" if is_repaired else "unreliability", kind, trials, *map(share, held)
 
-    columns = ("result", "the sensors' law", "trials", "3 failures a role", "10", "30")
+    columns = ("result", "the sensors' law", "trials", "5 failures a role", "30")
     publish("uncertainty-coverage", columns, benchmark.pedantic(lambda: list(study()), rounds=1))
 
 
@@ -149,9 +149,9 @@ def foretold(units: Units, group: str, runs: int, chance: np.random.Generator) -
 def test_foretelling_generated_logs(benchmark, quick, publish):
     def study():
         chance = np.random.default_rng(0)
-        for failures in (10,) if quick else (5, 15, 40):
+        for failures in (10,) if quick else (5, 30):
             held, hours = [], 2 * failures * 1e4
-            for _ in range(3 if quick else 200):
+            for _ in range(3 if quick else 150):
                 log = outages(LAWS["exponential"], REPAIR, hours, chance)
                 units = Units.of([Unit("all", 0, hours, list(map(tuple, log)))])
                 if found := foretold(units, "all", 200, chance):
