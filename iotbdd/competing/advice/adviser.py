@@ -60,9 +60,9 @@ def _goal(system: System, goal: str, time: float | str | None, method: str, requ
     if not times[0]:
         raise InputError("no downtime has passed at time 0. Give a later time, or none for the long run.")
     at = LONG_RUN if time is None and not _lacking(system) else float(times[0])
-    return (
-        Downtime(at, method, request) if goal == SYSTEM else DeviceHours(at, method, request, frozenset(system.devices))
-    )
+    if goal == SYSTEM:
+        return Downtime(at, method, request)
+    return DeviceHours(at, method, request, frozenset(system.devices))
 
 
 class _Writer:
@@ -251,10 +251,8 @@ def advise(
     if budget is not None and not costs:
         raise InputError(f"a budget needs costs. Give some with {option('cost', 'better=30')}.")
     size = None if shortlist is None else quantities.whole_number(shortlist, "shortlist", least=1)
-    prices, money = (
-        Prices(system, costs or {}),
-        None if budget is None else quantities.non_negative(budget, "the budget"),
-    )
+    prices = Prices(system, costs or {})
+    money = None if budget is None else quantities.non_negative(budget, "the budget")
     if not system.events:
         raise InputError("nothing in this system can fail. Give a device a 'failure'.")
     try:

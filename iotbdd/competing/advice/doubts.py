@@ -7,8 +7,9 @@ from dataclasses import dataclass, replace
 
 from iotbdd.competing.advice.comparing import Comparison
 from iotbdd.competing.advice.goals import SAMPLED
-from iotbdd.competing.advice.remedies import CONTAIN, Remedy, stretched
+from iotbdd.competing.advice.remedies import CONTAIN, SECOND_GATEWAY, Remedy, stretched
 from iotbdd.competing.parts import PROPAGATED
+from iotbdd.competing.system import System
 from iotbdd.core.laws import NEVER
 
 FACTOR = 3
@@ -39,18 +40,38 @@ class Assumed:
     when: str | None = None
 
 
-def _cases(comparison: Comparison, assumed: Collection[str], first: Remedy) -> Iterator[tuple[str, dict[str, float]]]:
+def _target(system: System, remedy: Remedy) -> str:
+    """The event that a remedy guards against, above all."""
+    if remedy.kind == SECOND_GATEWAY:
+        return system.devices[remedy.device].via[0]
+    return remedy.device + PROPAGATED if remedy.kind == CONTAIN else remedy.gateway or remedy.device
+
+
+def _rivals(system: System, leaders: Sequence[Remedy], gains: Mapping[Remedy, float]) -> list[Remedy]:
+    """The next rows, and the best changes that rest on other laws, which may hide far down or inside a row."""
+    laws, first = system.events, leaders[0]
+    by_law: dict[object, Remedy] = {}
+    by_kind: dict[str, Remedy] = {}
+    for remedy in gains:
+        by_law.setdefault((remedy.kind, laws.get(_target(system, remedy))), remedy)
+        by_kind.setdefault(remedy.kind, remedy)
+    rivals = dict.fromkeys([*leaders[: _RIVALS + 1], *list(by_law.values())[: _RIVALS + 1], *by_kind.values()])
+    # A gain that needs three failures at once grows with the cube of their rates.
+    return [each for each in rivals if each != first and gains[each] * FACTOR**3 > gains[first]]
+
+
+def _cases(system: System, assumed: Collection[str], first: Remedy) -> Iterator[tuple[str, dict[str, float]]]:
     """Factors on the rates. Devices that share a law are wrong together, and the worst cases come first."""
-    laws, devices = comparison.system.events, comparison.system.devices
-    target = first.device + PROPAGATED if first.kind == CONTAIN else first.device
-    if target not in laws:
-        target = first.gateway or target
-    elif first.gateway:
-        target = devices[first.device].via[0]
+    laws, target = system.events, _target(system, first)
     own = {event for event in assumed if target in assumed and laws[event] == laws[target]}
     if own and len(own) < len(assumed):
-        yield f"{target} and its like fail {FACTOR} times less often", dict.fromkeys(own, 1 / FACTOR)
-        yield f"the others fail {FACTOR} times as often", {event: FACTOR for event in assumed if event not in own}
+        name, verb = target.removesuffix(PROPAGATED), "jam" if target.endswith(PROPAGATED) else "fail"
+        alike = f"{name} and its like {verb}" if len(own) > 1 else f"{name} {verb}s"
+        yield f"{alike} {FACTOR} times less often", dict.fromkeys(own, 1 / FACTOR)
+        yield (
+            f"the other assumed rates are {FACTOR} times as high",
+            {event: FACTOR for event in assumed if event not in own},
+        )
     yield f"all of them are {FACTOR} times as high", dict.fromkeys(assumed, FACTOR)
     yield f"all of them are {FACTOR} times lower", dict.fromkeys(assumed, 1 / FACTOR)
 
@@ -62,7 +83,7 @@ def _gain(comparison: Comparison, remedy: Remedy, is_quick: bool) -> float:
 
 
 def doubts(comparison: Comparison, leaders: Sequence[Remedy], gains: Mapping[Remedy, float]) -> Assumed | None:
-    """`leaders` has the first change of each row that helps. None if no rate is assumed."""
+    """`leaders` has the first change of each row that helps, and `gains` is best first. None if no rate is assumed."""
     system, goal, whole = comparison.system, comparison.goal, comparison.base.value
     assumed = dict.fromkeys(system._assumed_events())
     if not assumed:
@@ -74,11 +95,8 @@ def doubts(comparison: Comparison, leaders: Sequence[Remedy], gains: Mapping[Rem
         share = min(max(1 - goal.read(system.with_laws(dict.fromkeys(assumed, NEVER))).value / whole, 0.0), 1.0)
     if not leaders:
         return Assumed(share)
-    # The best of each kind is a rival too, since it may rest on other rates than all the first rows do.
-    first, of_kinds = leaders[0], {remedy.kind: remedy for remedy in reversed(leaders)}.values()
-    rivals = [each for each in dict.fromkeys([*leaders[: _RIVALS + 1], *of_kinds]) if each != first]
-    rivals = [each for each in rivals if gains[each] * FACTOR**3 > gains[first]]
-    for when, factors in _cases(comparison, assumed, first) if rivals else ():
+    first, rivals = leaders[0], _rivals(system, leaders, gains)
+    for when, factors in _cases(system, assumed, first) if rivals else ():
         other = system.with_laws({event: stretched(laws[event], 1 / factor) for event, factor in factors.items()})
         case = Comparison(other, goal)
         found = {remedy: _gain(case, remedy, comparison.survey.seconds <= _QUICK) for remedy in (first, *rivals)}

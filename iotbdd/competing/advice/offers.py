@@ -13,7 +13,7 @@ from iotbdd.competing.advice.goals import Survey
 from iotbdd.competing.advice.places import Ground
 from iotbdd.competing.advice.remedies import Part, Remedy, parts_of, unused_name
 from iotbdd.competing.advice.wear import best_interval
-from iotbdd.competing.advice.wording import duration, percent, round_time, times_as
+from iotbdd.competing.advice.wording import duration, less_often, percent, round_time, times_as
 from iotbdd.competing.lowering import lowered
 from iotbdd.competing.parts import CommonCause, Device, Via, link_event
 from iotbdd.competing.repair.clocks import Clocks
@@ -83,8 +83,8 @@ class Offers:
             yield Remedy(kinds.BATTERY, name, None, given.battery, words=words)
         if not isinstance(part, Device):
             if not (is_power and part.repair):
-                verb = "Improve " if isinstance(part, Via) else "Guard against "
-                words = (verb, f", so that it lasts {times_as(given.better)} long between failures")
+                verb, happens = ("Improve ", "fails") if isinstance(part, Via) else ("Guard against ", "strikes")
+                words = (verb, f", so that it {happens} {less_often(given.better)}")
                 yield Remedy(kinds.BETTER, name, None, given.better, words=words)
             return
         if is_supply and not part.crew:  # such as the mains, which are not the owner's to mend or replace

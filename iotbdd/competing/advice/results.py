@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from iotbdd.competing.advice.doubts import FACTOR, Assumed
 from iotbdd.competing.advice.goals import DEVICE_HOURS, SAMPLED, SYSTEM
-from iotbdd.competing.advice.wording import duration, odds, percent, rounded
+from iotbdd.competing.advice.wording import odds, percent, rounded
 from iotbdd.competing.parts import PROPAGATED, Position
 from iotbdd.competing.system import System
 from iotbdd.core.arrays import Floats
@@ -144,11 +144,15 @@ class Advice(Analysis):
     def _whole(self) -> str:
         return "risk" if self.downtime is None else "downtime"
 
+    @property
+    def _is_a_year(self) -> bool:
+        return math.isclose(self.times[-1] * HOURS_IN[self.time_unit], HOURS_IN["y"])
+
     def _hours(self, time: float) -> str:
         return span_in_words(time * HOURS_IN[self.time_unit], 2)
 
     def _odds(self, chance: float) -> str:
-        return odds(chance, math.isclose(self.times[-1] * HOURS_IN[self.time_unit], HOURS_IN["y"]))
+        return odds(chance, self._is_a_year)
 
     def summary(self) -> str:
         said = [self._headline()]
@@ -168,16 +172,17 @@ class Advice(Analysis):
 
     def _headline(self) -> str:
         name, time = self.name or "The system", float(self.times[-1])
+        span = "a year" if self._is_a_year else f"{time:,.10g} {self.time_unit}"
         if self.downtime is None:
             chance = float(self.unreliability[-1])
             words, about = self._odds(chance), "about " if 0 < chance <= 0.995 else ""
-            within = "" if "year" in words else f"within {duration(time, self.time_unit)} "
+            within = "" if "year" in words else f"within {span} "
             return f"{name} fails {within}{about}{words} ({percent(chance)})."
         hours = f"about {self._hours(self.downtime[-1])} a year"
         if self.goal == DEVICE_HOURS:
-            when = "" if math.isinf(time) else f", at the pace after {duration(time, self.time_unit)}"
+            when = "" if math.isinf(time) else f", at the pace after {span}"
             return f"The devices of {self.name or 'the system'} are down {hours} in all{when}."
-        when = "" if math.isinf(time) else f", over its first {duration(time, self.time_unit)}"
+        when = "" if math.isinf(time) else f", on average until {span} has passed"
         return f"{name} is down {hours}{when}."
 
     def _how(self) -> str:
@@ -195,9 +200,9 @@ class Advice(Analysis):
         plan = self.plan
         if plan is None or not plan.changes:
             return "" if plan is None else "The budget buys no change that helps."
-        after = (
-            self._odds(plan.unreliability or 0.0) if plan.downtime is None else f"{self._hours(plan.downtime)} a year"
-        )
+        after = self._odds(plan.unreliability or 0.0)
+        if plan.downtime is not None:
+            after = f"{self._hours(plan.downtime)} a year"
         return f"For {plan.cost:,.10g}, the plan brings it down to {after}."
 
     def _single_points_sentence(self) -> str:

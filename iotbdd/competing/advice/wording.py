@@ -26,7 +26,7 @@ def round_time(time: float, unit: str) -> float:
 
 def duration(time: float, unit: str) -> str:
     word, size = _unit_of(hours := time * HOURS_IN[unit])
-    return f"{rounded(hours / size, 3):,.9g} {word}" if word else span_in_words(hours, 3 if hours >= 1 else 2)
+    return f"{rounded(hours / size):,.9g} {word}" if word else span_in_words(hours, 2)
 
 
 def odds(chance: float, is_a_year: bool) -> str:
@@ -41,6 +41,10 @@ def odds(chance: float, is_a_year: bool) -> str:
 
 def percent(share: float) -> str:
     return f"{rounded(100 * share):.9g} %"
+
+
+def less_often(factor: float) -> str:
+    return "half as often" if factor == 2 else f"{factor:g} times less often"
 
 
 def times_as(factor: float) -> str:
