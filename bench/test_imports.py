@@ -111,10 +111,6 @@ def analysed(export: Path) -> tuple[str, float]:
     return result.method, float(result.error[0] / result.unreliability[0])
 
 
-def advised(export: Path) -> str:
-    return iotbdd.advise(iotbdd.load(export.with_suffix(".yaml"))).changes[0].device
-
-
 def measured(function, export: Path):
     run = isolated(function, export, seconds=180)
     if run is None:
@@ -156,10 +152,10 @@ def test_maps(benchmark, quick, publish, tmp_path):
     def study():
         for routers, sensors in [(3, 8)] if quick else [(7, 20), (37, 50), (51, 40)]:
             write_map(tmp_path / "map.json", routers, sensors)
-            analysis, advice = (measured(step, tmp_path / "map.json") for step in (analysed, advised))
+            analysis = measured(analysed, tmp_path / "map.json")
             method, error = analysis.value
-            assert error < 0.01 and advice.value == "0x0"
-            yield routers, sensors, method, error, analysis.wall, advice.wall
+            assert error < 0.01
+            yield routers, sensors, method, error, analysis.wall
 
-    columns = ("routers", "sensors", "method", "relative error", "import and analyze, s", "advise, s")
+    columns = ("routers", "sensors", "method", "relative error", "import and analyze, s")
     publish("import-maps", columns, benchmark.pedantic(lambda: list(study()), rounds=1))

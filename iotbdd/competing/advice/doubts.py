@@ -68,10 +68,8 @@ def _cases(system: System, assumed: Collection[str], first: Remedy) -> Iterator[
         name, verb = target.removesuffix(PROPAGATED), "jam" if target.endswith(PROPAGATED) else "fail"
         alike = f"{name} and its like {verb}" if len(own) > 1 else f"{name} {verb}s"
         yield f"{alike} {FACTOR} times less often", dict.fromkeys(own, 1 / FACTOR)
-        yield (
-            f"the other assumed rates are {FACTOR} times as high",
-            {event: FACTOR for event in assumed if event not in own},
-        )
+        others = [event for event in assumed if event not in own]
+        yield f"the other assumed rates are {FACTOR} times as high", dict.fromkeys(others, FACTOR)
     yield f"all of them are {FACTOR} times as high", dict.fromkeys(assumed, FACTOR)
     yield f"all of them are {FACTOR} times lower", dict.fromkeys(assumed, 1 / FACTOR)
 

@@ -53,7 +53,11 @@ def test_like_changes_share_a_row_and_keep_their_entries():
     sensor = Device("G", propagated={"mttf": "1000y"})
     devices = {"G": Device(failure=LAW), "idle": Device(failure=LAW)} | {f"S{n}": sensor for n in range(91)}
     advice = advise(System(devices, {"any": ["S*"]}))
-    assert len(offered(advice, "contain")) == 91 == sum("Watch" in text for text in advice.to_pandas()["change"])
+    assert (
+        len(offered(advice, "contain"))
+        == 91
+        == sum(entry["kind"] == "contain" for entry in advice.to_dict()["changes"])
+    )
     changes, points = advice._tables()
     assert sum("jamming" in row[0] for row in changes.rows) == 1 and "each of 91 devices" in changes.rows[-1][0]
     assert [row[:2] for row in points.rows] == [["G", "fails"], ["each of 91 devices", "jams"]]
