@@ -167,6 +167,25 @@ cdef class Function:
                 values[node, UNKNOWN] += given[at.level, UNKNOWN]
         return values[self.root, 0], values[self.root, 1], values[self.root, 2]
 
+    def doubt(self, const double[:, ::1] given):
+        """P(unknown), and how fast it grows with each level's P(true), from each level's P(false) and P(true)."""
+        if given.shape[0] != self.nodes[0].level or given.shape[1] != 2:
+            raise ValueError("expected two chances for each level")
+        cdef double[::1] unknown = np.zeros(self.size), reached = np.zeros(self.size), slopes = np.zeros(given.shape[0])
+        cdef int32_t node
+        cdef Node at
+        unknown[UNKNOWN] = reached[self.root] = 1
+        with nogil:
+            for node in range(FIRST, self.size):
+                at = self.nodes[node]
+                unknown[node] = given[at.level, 0] * unknown[at.low] + given[at.level, 1] * unknown[at.high]
+            for node in range(self.root, FIRST - 1, -1):
+                at = self.nodes[node]
+                reached[at.low] += given[at.level, 0] * reached[node]
+                reached[at.high] += given[at.level, 1] * reached[node]
+                slopes[at.level] += reached[node] * (unknown[at.high] - unknown[at.low])
+        return unknown[self.root], np.asarray(slopes)
+
 
 cdef inline int32_t exported(int32_t node, int negated) noexcept nogil:
     return node ^ negated if node < UNKNOWN else node - 1

@@ -147,3 +147,10 @@ class StreamBuilder:
         function, negated = _signed(self._done, literal)
         false, true, unknown = function.chances(np.ascontiguousarray(given[self._order]))
         return (true, false, unknown) if negated else (false, true, unknown)
+
+    def chances_if_unknown(self, given: Floats) -> Floats:
+        """Each variable's P(false) and P(true) given that the first output is unknown, from the same two without."""
+        assert self._outcome is not None
+        unknown, slopes = self._outcome[0].doubt(np.ascontiguousarray(given[self._order]))
+        shift = given.prod(1) * slopes[np.argsort(self._order)] / (unknown or math.inf)
+        return np.clip(given + np.outer(shift, (-1, 1)), 0, 1)

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 import sys
+import time
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import partial
@@ -26,8 +27,9 @@ from iotbdd.faulttree.compiler import is_easy
 from iotbdd.faulttree.modules import Module
 from iotbdd.faulttree.ordering import HEURISTICS
 
-_THRESHOLDS = 10.0 ** -np.arange(1, 37)  # the kernel's masses are 32-bit floats
-_WORK_TO_COMPARE_ORDERS = 4_000_000  # each; on less, the one that converges fastest is often still behind
+_LEAST_THRESHOLD = 1e-36  # the kernel's masses are 32-bit floats
+_GROWTH = 4.0  # of the work, for a tenth of the threshold; it is usually about 3
+_WORK_TO_COMPARE_ORDERS = 1_000_000  # each; then the worst is left out in each round, as the best may start slowly
 _CLOSE_ENOUGH = 1e-9
 
 
@@ -52,6 +54,7 @@ class _Bounder:
         self.modules, self.laws, self.times, self.budget = modules, laws, times, budget
         self.work_left = budget.work_unless_timed(effort.BOUNDS, WORK_PER_SECOND)
         self.poll = partial(budget.check_time, "bounding")
+        self.suspects: dict[int, Floats] = {}  # by module, its leaves' chances where the last attempt was unknown
 
     def _leaf_chances(self, module: Module, inner: list[Floats]) -> Floats:
         """P(false), P(true) and P(unknown), as times × leaves × 3."""
@@ -69,16 +72,21 @@ class _Bounder:
         """The lower and upper bounds, and the work that they took."""
         chances: list[Floats] = []
         work = 0.0
-        for module in self.modules:
+        for index, module in enumerate(self.modules):
             given = self._leaf_chances(module, chances)
             program = Program(heuristic(module), module.gates, [module.top, *_conjuncts(module)])
             least_share = 0.0 if is_easy(module) else threshold
-            builder = StreamBuilder(program, self.budget.memory * 3 // 5, math.inf, given[..., :2].mean(0), least_share)
+            # The weights choose only what is dropped. They lean to the events behind what was unknown last time.
+            usual = given[..., :2].mean(0)
+            weights = (usual + self.suspects.get(index, usual)) / 2
+            builder = StreamBuilder(program, self.budget.memory * 3 // 5, math.inf, weights, least_share)
             try:
                 if not builder.run(self.work_left, self.poll):
                     raise LimitError("the work for bounds has run out.")
             finally:
                 work, self.work_left = work + builder.work, self.work_left - builder.work
+            if least_share:
+                self.suspects[index] = builder.chances_if_unknown(usual)
             chances.append(np.empty((len(self.times), 3)))
             for column, leaves in enumerate(given):
                 self.poll()
@@ -91,10 +99,10 @@ class _Bounder:
 def bounds(modules: list[Module], laws: Mapping[str, Law], times: Floats, budget: Budget) -> tuple[Floats, Floats]:
     """The tightest lower and upper bounds that the budget allows, at each time; 0 and 1 if it allows none."""
     bounder, lower, upper = _Bounder(modules, laws, times, budget), np.zeros(len(times)), np.ones(len(times))
-    heuristics = list(HEURISTICS.values())
+    heuristics, threshold = list(HEURISTICS.values()), 0.1
     with suppress(LimitError, MemoryError):
-        for threshold in _THRESHOLDS:
-            costs, spent = [], 0.0
+        while threshold >= _LEAST_THRESHOLD:
+            costs, spent, start = [], 0.0, time.monotonic()
             for heuristic in heuristics:
                 low, high, work = bounder.attempt(heuristic, threshold)
                 lower, upper = np.maximum(lower, low), np.minimum(upper, high)
@@ -102,6 +110,12 @@ def bounds(modules: list[Module], laws: Mapping[str, Law], times: Floats, budget
                     return lower, upper
                 costs.append(work * float(np.sum(high - low)))
                 spent += work
-            if spent > _WORK_TO_COMPARE_ORDERS * len(heuristics):
-                heuristics = [heuristics[int(np.argmin(costs))]]
+            room = _GROWTH
+            if len(heuristics) == 1:  # the last step is only as long as can be finished
+                room = min(room, bounder.work_left / spent, budget.seconds_left / (time.monotonic() - start))
+            elif spent > _WORK_TO_COMPARE_ORDERS * len(heuristics):
+                del heuristics[int(np.argmax(costs))]
+            if room < 1.2:
+                break
+            threshold /= 10 ** math.log(room, _GROWTH)
     return lower, upper

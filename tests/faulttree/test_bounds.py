@@ -56,6 +56,15 @@ def test_a_limit_that_allows_no_bounds_is_an_error():
         analyze_tree(brute.tangle(150, 250, 0.001), limits=Limits(seconds=1e-6))
 
 
+def test_a_second_attempt_looks_where_the_first_was_unknown():
+    hard = brute.tangle(30, 60, 0.05)
+    tree = FaultTree({**hard.gates, "all": Gate("and", ["e0", "top"])}, {**hard.events, "e0": {"probability": 1e-6}})
+    bounder = bounds._Bounder([whole(tree._circuit())], tree.events, np.ones(1), Budget())
+    first, second = (bounder.attempt(lambda module: list(range(len(module.leaves))), 1e-5) for _ in range(2))
+    assert first[0] <= second[0] < analyze_tree(tree).unreliability < second[1] <= first[1]
+    assert second[1] - second[0] < (first[1] - first[0]) / 5
+
+
 def test_what_lies_behind_a_rare_event_is_bounded_as_sharply():
     hard, gaps = brute.tangle(24, 40, 0.05), []
     for chance in (0.5, 1e-12):
