@@ -7,10 +7,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from iotbdd.core import quantities
 from iotbdd.core.arrays import Floats
@@ -18,6 +17,9 @@ from iotbdd.core.errors import InputError, quoted, warn
 from iotbdd.core.fields import Field
 from iotbdd.core.keys import AMOUNT, POSITIVE, PROBABILITY, Record, told
 from iotbdd.core.kinks import find_kinks
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
 
 # A Law, a frozen scipy distribution, a mapping as in a file, such as {"rate": 1e-4}, or a list of failure modes.
 LawLike = Any

@@ -5,13 +5,14 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Iterable
-from decimal import Decimal
-from numbers import Real
-from typing import TYPE_CHECKING, Any
+from numbers import Complex, Number, Real
+from typing import TYPE_CHECKING, Any, SupportsFloat, TypeGuard
 
 from iotbdd.core.errors import InputError, check_choice, quoted, suggestion
 
 if TYPE_CHECKING:
+    from decimal import Decimal
+
     from iotbdd.core.arrays import Floats
 
 Times = float | str | Iterable[float | str]
@@ -56,6 +57,8 @@ def _plain_spelling(text: str) -> str:
 
 def parse_decimal(text: str) -> Decimal:
     """The exact value of a typed number, so that ``1 - value`` loses no digits."""
+    from decimal import Decimal
+
     text = text.strip()
     if len(text) > 400:
         raise InputError(f"{quoted(text)} is too long for a number. Write one such as 0.25 or 1e-4.")
@@ -64,13 +67,19 @@ def parse_decimal(text: str) -> Decimal:
     return Decimal(_plain_spelling(text))
 
 
+def _is_real(value: object) -> TypeGuard[SupportsFloat]:
+    """A Decimal counts, which is a Number but not a Complex."""
+    is_decimal = isinstance(value, Number) and not isinstance(value, Complex)
+    return is_decimal or (isinstance(value, Real) and not isinstance(value, bool))
+
+
 def parse_number(value: object) -> float:
     """A finite float, from a number or from text such as ``1e-4``, ``0,9``, ``90 %`` or ``10 000``."""
     if isinstance(value, str):
         number = float(value) if _PLAIN.fullmatch(value) else float(parse_decimal(value))
         if number == 0 and parse_decimal(value) != 0:
             raise InputError(f"{quoted(value)} is too small to compute with. Write 0, or 1e-300 or more.")
-    elif isinstance(value, float) or (isinstance(value, Real | Decimal) and not isinstance(value, bool)):
+    elif isinstance(value, float) or _is_real(value):
         number = math.inf if isinstance(value, int) and value.bit_length() > 1023 else float(value)
     else:
         raise InputError(f"expected a number such as 0.25 or 1e-4, but found {quoted(value)}.")

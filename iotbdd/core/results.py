@@ -35,7 +35,7 @@ class Table:
     rows: Sequence[Sequence[Any]]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Curve:
     """One quantity over time, with the band that holds the truth if it is not exact."""
 

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from iotbdd.core.arrays import Floats
-from iotbdd.core.importance import Importance
 from iotbdd.core.results import Curve, Result, Table, band, in_words, rows_of
+
+if TYPE_CHECKING:
+    from iotbdd.core.importance import Importance
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

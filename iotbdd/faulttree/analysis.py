@@ -7,8 +7,8 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -17,7 +17,6 @@ from iotbdd.core import quantities
 from iotbdd.core.arrays import Floats
 from iotbdd.core.choice import Attempt
 from iotbdd.core.errors import InputError, IotbddError, LimitError, quoted
-from iotbdd.core.importance import importance_from
 from iotbdd.core.laws import Law, LawLike, probabilities
 from iotbdd.core.limits import Budget, Limits
 from iotbdd.core.options import option
@@ -46,8 +45,7 @@ _NO_CERTIFICATE = (
 _NO_MEAN = "The top may be likelier at other times. Its mean and its peak are not computed, because"
 
 
-@dataclass(frozen=True)
-class _Request:
+class _Request(NamedTuple):
     """What is asked beside the unreliability, checked before any work. `samples` is 0 for no uncertainty."""
 
     importance: bool
@@ -115,8 +113,7 @@ def _why_it_can_fall(tree: FaultTree, negated: frozenset[str]) -> str | None:
     return None
 
 
-@dataclass(frozen=True)
-class _Built:
+class _Built(NamedTuple):
     """How a tree was compiled. `whole` is its one diagram, if it was not split into modules."""
 
     options: DiagramOptions
@@ -237,6 +234,8 @@ class CompiledTree:
         found: dict[str, Any] = {}
         rough: tuple[str, ...] = ()
         if request.importance:
+            from iotbdd.core.importance import importance_from
+
             forced, removed, birnbaum = diagram.importance(*point)
             found["importance"] = importance_from(
                 diagram.variables, point[0], unreliability[-1], forced, removed,

@@ -15,11 +15,12 @@ from iotbdd.core.names import by_known_names, fresh
 from iotbdd.core.options import option
 from iotbdd.core.results import Displayed
 from iotbdd.faulttree.circuit import Circuit
-from iotbdd.faulttree.rates import Sampler, UncertainRates, Without
 from iotbdd.faulttree.repaired import Repaired
 
 if TYPE_CHECKING:
     import networkx
+
+    from iotbdd.faulttree.rates import Sampler
 
 KINDS = ("and", "or", "atleast", "not", "xor")
 
@@ -135,6 +136,8 @@ class FaultTree(Displayed):
         self._top = self._find_top(top)
         self._uncertainty: Sampler | None
         if isinstance(uncertainty, Mapping):
+            from iotbdd.faulttree.rates import UncertainRates
+
             self._uncertainty = UncertainRates(uncertainty, self._events) if uncertainty else None
         elif uncertainty is None or hasattr(uncertainty, "sample"):
             self._uncertainty = uncertainty
@@ -241,6 +244,8 @@ class FaultTree(Displayed):
             if isinstance(old, Repaired) and not isinstance(new, Repaired) and not new._is_constant:
                 changed._events[event] = Repaired(new, old.repair)
         if self._uncertainty is not None and laws:
+            from iotbdd.faulttree.rates import Without
+
             changed._uncertainty = Without.of(self._uncertainty, laws)
         return changed
 

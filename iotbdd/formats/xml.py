@@ -11,9 +11,7 @@ from iotbdd.formats._elements import Nester
 
 MOST_ELEMENTS = 3_000_000
 
-_ENTITY = re.compile(
-    r"<!--.*?(?:-->|\Z)|<!\[CDATA\[.*?(?:]]>|\Z)|&(?!(?:amp|lt|gt|quot|apos);)(\w[\w.:-]*);", re.DOTALL
-)
+_ENTITY = r"(?s)<!--.*?(?:-->|\Z)|<!\[CDATA\[.*?(?:]]>|\Z)|&(?!(?:amp|lt|gt|quot|apos);)(\w[\w.:-]*);"
 
 
 class Element:
@@ -78,7 +76,7 @@ def parse_xml(text: str, file: str, *, keep_text: bool = True) -> Element:
 
     def check_references(*_: object) -> None:
         # Once a file has a DTD, expat drops the entities that it does not know without a word.
-        for found in _ENTITY.finditer(body):
+        for found in re.finditer(_ENTITY, body):
             if found[1]:
                 refuse_entity(found[1], body.count("\n", 0, found.start()) + 1)
 

@@ -14,7 +14,7 @@ ROOTS = ("opsa-mef", "open-psa")
 DEEPEST_INCLUDE = 40
 MOST_INCLUDES = 2000
 
-_STEP = re.compile(r"""(//?)(\*|[\w:-]+)(?:\[\s*(?:(\d{1,9})|@([\w-]+)\s*=\s*(?:'([^']*)'|"([^"]*)"))\s*])?""")
+_STEP = r"""(//?)(\*|[\w:-]+)(?:\[\s*(?:(\d{1,9})|@([\w-]+)\s*=\s*(?:'([^']*)'|"([^"]*)"))\s*])?"""
 
 
 def read_joined(path: FilePath, encoding: str | None = None) -> Element:
@@ -83,7 +83,7 @@ def _selected(root: Element, pointer: str, include: Element) -> list[Element]:
         path = re.sub(r"\d+", r"*[\g<0>]", match[1])
     elif match := re.fullmatch(r"xpointer\((.*)\)", pointer):
         path = match[1].strip()
-    if not path or len(path) > 2000 or _STEP.sub("", path):
+    if not path or len(path) > 2000 or re.sub(_STEP, "", path):
         raise include.error(
             f"the xpointer {quoted(pointer)} is not supported. Write a path such as xpointer(/opsa-mef/*), "
             "xpointer(//define-fault-tree[@name='Pumps']) or element(/1/2)."
@@ -91,7 +91,7 @@ def _selected(root: Element, pointer: str, include: Element) -> list[Element]:
     document = Element("", {}, root.file, 0)
     document.children = [root]
     found = [document]
-    for slashes, tag, position, key, single, double in _STEP.findall(path):
+    for slashes, tag, position, key, single, double in re.findall(_STEP, path):
         parents, found = _with_descendants(found) if slashes == "//" else found, []
         for parent in parents:
             fitting = [child for child in parent.children if tag in ("*", child.tag) or tag.lower() == child.tag]

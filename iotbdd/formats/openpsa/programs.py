@@ -4,16 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from iotbdd.core.arrays import Floats
 from iotbdd.core.errors import InputError, LimitError, quoted, warn
 from iotbdd.core.laws import Law, hazard_from_tails
 from iotbdd.formats.openpsa.builtins import Tails, Values
 from iotbdd.formats.openpsa.operations import OPERATIONS
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
 
 NUMBER, TIME = "float", "system-mission-time"
 
@@ -132,8 +134,7 @@ class Formula(Law):
         return found
 
 
-@dataclass(frozen=True)
-class Deviates:
+class Deviates(NamedTuple):
     """Draws the events whose expressions hold deviates. A parameter is one step, so its users share each draw."""
 
     steps: tuple[Step, ...]
