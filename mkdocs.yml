@@ -52,6 +52,7 @@ nav:
       - repair.md
       - wide.md
       - importing.md
+      - advice.md
       - fitting.md
       - reports.md
   - Other models:
