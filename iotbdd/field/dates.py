@@ -30,6 +30,7 @@ _COMPACT = re.compile(r"\d{8}")  # 20250331
 _EXCEL_1970 = 25_569  # Excel counts days
 _EXCEL_DAYS = (20_000, 80_000)  # 1954 to 2119; a number outside is more likely a duration or a year
 _SECONDS = (3e8, 5e9)  # 1979 to 2128
+_LIKELY = (-20 * 8766, 181 * 8766)  # hours; beyond lie slips such as 0225, and stand-ins such as 9999-12-31
 _FIRST_SHORT_YEAR = 69  # as POSIX has it, 69 is 1969 and 68 is 2068
 
 
@@ -178,4 +179,7 @@ def read_dates(sheet: Sheet, columns: Sequence[int | None]) -> Floats:
         sheet.notes.append("Where a date has a year of two digits, the year is taken to come last.")
     # To the millisecond, so that one moment is one number, however it was spelt.
     dates: Floats = (found[:, next(iter(order.proof), 0)] * 3600).round(3) / 3600
+    for at, row in np.argwhere((dates < _LIKELY[0]) | (dates > _LIKELY[1]))[:1]:
+        message = f"{quoted(sheet.cells(columns[at])[row])} is not from 1950 to 2150. Correct it, or empty the cell."
+        raise sheet.error(message, sheet.lines[row], columns[at])
     return dates

@@ -59,12 +59,15 @@ class Imported(Result):
         The reason, by the name of each device that is not in `system`.
     damaged_lines
         How many lines of the export could not be read.
+    uplinks_lost
+        For a log of uplinks in order of time, the share of each sensor's that reached no gateway, by its frame counter.
     """
 
     system: System
     format: str
     left_out: Mapping[str, str]
     damaged_lines: int = 0
+    uplinks_lost: Mapping[str, float] = field(default_factory=dict)
     _roles: Mapping[str, int] = field(default_factory=dict, repr=False)
     _as_yaml: Callable[[], str] | None = field(default=None, repr=False)
 
@@ -96,7 +99,8 @@ class Imported(Result):
 
     def _json(self) -> dict[str, Any]:
         counts = {"format": self.format, "devices": len(self.system.devices), "left_out": list(self.left_out)}
-        return counts | {"reasons": self.left_out, "damaged_lines": self.damaged_lines}
+        counts |= {"reasons": self.left_out, "damaged_lines": self.damaged_lines}
+        return counts | ({"uplinks_lost": self.uplinks_lost} if self.uplinks_lost else {})
 
 
 @uncollected()
@@ -235,6 +239,7 @@ def import_system(
         format=survey.format,
         left_out=survey.left_out,
         damaged_lines=damaged,
+        uplinks_lost=survey.uplinks_lost,
         notes=(*survey.notes, *system.assumptions),
         _roles=Counter(found.role for found in survey.devices.values()),
         _as_yaml=partial(write_import, system, survey, laws, needed, count),

@@ -56,6 +56,7 @@ class _Surveyor:
                 self.survey.leave_out(name, found, self._why_left_out(node))
         self._measure()
         self._add_notes()
+        self._count_losses()
         self.survey.assumptions.append(
             f"A gateway serves a sensor if it heard {self.share} of its uplinks. No link fades."
         )
@@ -121,6 +122,19 @@ class _Surveyor:
         if log.recased:
             ids = listed(map(quoted, sorted(log.recased)))
             note(f"The Things Stack has no capitals in its ids, so these were read in lower case: {ids}.")
+
+    def _count_losses(self) -> None:
+        sensors, note = self.log.sensors.values(), self.survey.notes.append
+        shares = {self.names[node]: share for node in sensors if (share := node.frames.share_lost) is not None}
+        self.survey.uplinks_lost = dict(sorted(shares.items(), key=lambda item: -item[1]))
+        if lost := [f"{quoted(name)} {100 * share:.3g} %" for name, share in self.survey.uplinks_lost.items() if share]:
+            note(
+                f"By the frame counters, these shares of uplinks were lost, which the model leaves out: {listed(lost)}."
+            )
+        if mixed := sum(not node.frames.is_in_order for node in sensors):
+            note(
+                f"The uplinks of {counted(mixed, 'sensor')} are out of order, so only 'iotbdd fit' counts their losses."
+            )
 
     def _assume(self, sentence: str, cases: list[str]) -> None:
         if cases:

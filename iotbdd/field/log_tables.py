@@ -146,7 +146,9 @@ def _lifetimes(rows: _Rows, end: float, notes: list[str]) -> Units:
     for unit in owner[has_failed & (down > following[owner])][:1]:
         message = "this device is installed again before it failed. Give each unit a name of its own."
         raise rows.error(message, first[unit + 1])
-    if repeats := int((~run_starts(key, start, down, up)).sum()):
+    is_first_of_kind = run_starts(key, start, down, up)
+    has_failed &= is_first_of_kind
+    if repeats := int((~is_first_of_kind).sum()):
         notes.append(f"Counted once: {counted(repeats, 'row')} with the same device and dates as another.")
     watched = rows.group[first], start[is_new], np.minimum(following, end), rows.has("restored")[first]
     return Units(rows.groups, *watched, owner[has_failed], down[has_failed], up[has_failed])

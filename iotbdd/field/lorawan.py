@@ -6,9 +6,10 @@ import math
 from collections import Counter
 from typing import Any
 
+from iotbdd.field.frames import Frames
 from iotbdd.field.presence import Presence
 from iotbdd.field.survey import GATEWAY, SENSOR, as_text
-from iotbdd.field.uplinks import THINGS_STACK, Event, read_event
+from iotbdd.field.uplinks import THINGS_STACK, Event, frame_counter, read_event
 
 # Thermal noise in 125 kHz with a noise figure of 6 dB, and the least SNR of spreading factor 12.
 USUAL_NOISE = -117.0
@@ -46,13 +47,13 @@ class Link(Presence):
 class Node:
     """A device or a gateway. A relay of either kind both sends and receives."""
 
-    __slots__ = ("address", "links", "name", "named_at", "role", "sent", "simulated")
+    __slots__ = ("address", "frames", "links", "name", "named_at", "role", "sent", "simulated")
 
     def __init__(self, address: str, role: str, name: str = "") -> None:
         self.address, self.role = address, role
         self.name, self.named_at = name, -math.inf
         self.simulated = False
-        self.sent = Presence()
+        self.sent, self.frames = Presence(), Frames()
         self.links: dict[Node, Link] = {}
 
     def count(self, time: float, receivers: dict[Node, _Powers]) -> None:
@@ -100,13 +101,15 @@ class Log:
         else:
             self.uplinks += 1
             self.untimed += event.time is None
-            self._count(sensor, event)
+            self._count(sensor, event, frame_counter(message))
         return True
 
     def _sensor(self, address: str, name: str = "") -> Node:
         return self.sensors.get(address) or self.sensors.setdefault(address, Node(address, SENSOR, name))
 
-    def _count(self, sender: Node, event: Event) -> None:
+    def _count(self, sender: Node, event: Event, counter: int | None) -> None:
+        if counter is not None:
+            sender.frames.add(self._now, counter)
         heard = self._receivers(event)
         if event.relay:
             relay = self._sensor(event.relay.address, event.relay.name)

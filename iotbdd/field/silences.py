@@ -12,11 +12,12 @@ import numpy as np
 from iotbdd.core.arrays import Floats
 from iotbdd.core.errors import InputError, quoted
 from iotbdd.core.options import option
+from iotbdd.field.frames import Frames
 from iotbdd.field.log_tables import Reading
 from iotbdd.field.lorawan import Log, Node
 from iotbdd.field.spells import Unit, Units
 from iotbdd.field.survey import counted, distinct_names, listed
-from iotbdd.field.uplinks import Event, frame_counter
+from iotbdd.field.uplinks import Event
 
 # How often, at most, chance alone may give one device a false outage in the whole log.
 _FALSE_ALARM = 0.01
@@ -27,7 +28,6 @@ _LEAST_SHARE = 0.1
 _FEWEST_UPLINKS = 10  # fewer show no rhythm
 # Outages lower the share that is used to find them, so it is taken again without them. Little changes after that.
 _ROUNDS = 3
-_LARGEST_STEP = 16_384  # of a frame counter; LoRaWAN 1.0 takes a larger one for a fault
 
 
 class TimedLog(Log):
@@ -37,33 +37,29 @@ class TimedLog(Log):
         super().__init__()
         self.sent: dict[Node, array[float]] = defaultdict(lambda: array("d"))
         self.heard: dict[tuple[str, Node], array[float]] = defaultdict(lambda: array("d"))
-        self.counters: dict[Node, array[float]] = defaultdict(lambda: array("d"))  # beside `sent`, or NaN
-        self._message: dict[str, Any] = {}
-
-    def add(self, message: dict[str, Any], only_uplinks: bool = False) -> bool:
-        self._message = message
-        return super().add(message, only_uplinks)
+        self.counters: dict[Node, array[float]] = defaultdict(lambda: array("d"))  # beside `sent`, or -1
 
     def names(self) -> dict[Node, str]:
         nodes = (*self.gateways.values(), *self.mesh_relays.values(), *self.sensors.values())
         return distinct_names({node: (node.name, node.address) for node in nodes})
 
     def shares_lost(self) -> dict[str, float]:
-        """By sensor, the share of its frame counts that the log lacks. A counter that goes back has started anew."""
+        """By sensor, the share of its frame counts that the log lacks, in whatever order the log is."""
         shares, names = {}, self.names()
         for sender, counters in self.counters.items():
-            in_order = np.array(counters)[np.lexsort((counters, self.sent[sender]))]
-            steps = np.diff(in_order[~np.isnan(in_order)])
-            if len(steps := steps[(steps > 0) & (steps <= _LARGEST_STEP)]):
-                shares[names[sender]] = float((steps - 1).sum() / steps.sum())
+            frames = Frames()
+            for time, counter in sorted(zip(self.sent[sender], counters, strict=True)):
+                if counter >= 0:
+                    frames.add(time, counter)
+            if frames.share_lost is not None:
+                shares[names[sender]] = frames.share_lost
         return shares
 
-    def _count(self, sender: Node, event: Event) -> None:
-        super()._count(sender, event)
+    def _count(self, sender: Node, event: Event, counter: int | None) -> None:
+        super()._count(sender, event, counter)
         if event.time is not None:
             self.sent[sender].append(event.time / 3600)
-            counter = frame_counter(self._message)
-            self.counters[sender].append(math.nan if counter is None else counter)
+            self.counters[sender].append(-1 if counter is None else counter)
             for reception in event.receptions:
                 self.heard[reception[0], sender].append(event.time / 3600)
 

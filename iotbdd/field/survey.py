@@ -49,6 +49,7 @@ class Survey:
     absent: dict[str, Found] = field(default_factory=dict)  # the devices of `left_out`
     notes: list[str] = field(default_factory=list)
     assumptions: list[str] = field(default_factory=list)
+    uplinks_lost: dict[str, float] = field(default_factory=dict)
     radio: dict[str, dict[str, Any]] = field(default_factory=dict)
 
     def leave_out(self, name: str, found: Found, why: str) -> None:

@@ -1,15 +1,19 @@
-"""Fits against closed forms and scipy, their intervals' coverage, and each kind of log."""
+"""Fits against closed forms, scipy and lifelines, their intervals' coverage, and each kind of log."""
 
+import itertools
 import json
 import math
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy import stats
 
 import iotbdd
 from iotbdd.field.likelihood import Durations, estimate
+from iotbdd.field.spells import Unit, Units
 
 
 @pytest.fixture
@@ -46,6 +50,51 @@ def test_censored_fits_agree_with_scipy(law, family):
     form, _, size = family.fit(theirs, floc=0)
     assert list(estimate(data, law, "mttf").spelling[law].values()) == pytest.approx([size, form], rel=1e-3)
     assert data.kaplan_meier(np.arange(15.0)) == pytest.approx(stats.ecdf(theirs).sf.evaluate(np.arange(15.0)))
+
+
+@pytest.mark.parametrize("law", ["weibull", "lognormal"])
+def test_censored_fits_and_their_errors_agree_with_lifelines(law):
+    lifelines = pytest.importorskip("lifelines")
+    rng = np.random.default_rng(6)
+    data = censored(10 * rng.weibull(2, 150), rng, 9)
+    fitter = lifelines.WeibullFitter() if law == "weibull" else lifelines.LogNormalFitter()
+    theirs = fitter.fit(np.concatenate([data.ended, data.running]), np.arange(150) < len(data.ended))
+    values, covariance = np.array(theirs.params_), np.array(theirs.variance_matrix_)
+    errors = np.sqrt(covariance.diagonal())
+    correlation, log_errors = covariance[0, 1] / errors.prod(), errors / values
+    if law == "lognormal":  # their first parameter is the logarithm of the median
+        values[0], log_errors[0] = np.exp(values[0]), errors[0]
+    ours = estimate(data, law, "mttf")
+    assert list(ours.spelling[law].values()) == pytest.approx(values, rel=1e-3)
+    ends = values[:, None] * np.exp(np.outer(log_errors, [-1.96, 1.96]))
+    assert np.array(list(ours.intervals.values())) == pytest.approx(ends, rel=1e-3)
+    assert (ours.correlation, ours.log_likelihood) == pytest.approx((correlation, theirs.log_likelihood_), rel=1e-3)
+
+
+@given(st.lists(st.lists(st.tuples(st.integers(0, 30), st.integers(1, 9)), max_size=5), min_size=1, max_size=4))
+def test_spells_are_those_seen_hour_by_hour(outages):
+    units = [Unit("all", 4.5, 24.5, [(down, down + hours) for down, hours in own]) for own in outages]
+    expected = {(is_down, has_ended): [] for is_down in (False, True) for has_ended in (True, False)}
+    for unit in units:
+        states = [any(down < time < up for down, up in unit.outages) for time in np.arange(4.75, 24.5, 0.5)]
+        runs = [(state, len(list(halves)) / 2) for state, halves in itertools.groupby(states)]
+        for at, (state, hours) in enumerate(runs, 1):
+            expected[state, at < len(runs)].append(hours)
+    ((_, lives, repairs),) = Units.of(units).merged().durations()
+    found = [lives.ended, lives.running, repairs.ended, repairs.running]
+    assert [hours.tolist() for hours in found] == list(expected.values())
+
+
+def test_rows_keep_their_lines_however_the_table_is_cut_into_blocks(fitted, monkeypatch):
+    monkeypatch.setattr("iotbdd.field.sheet._BLOCK_CELLS", 4)
+    monkeypatch.setattr("iotbdd.formats.table._PIECE", 5)
+    rows = [f'"unit\n{at}" ,13.01.2025 06:00,14.01.2025 18:00\n' for at in range(9)]
+    text = "device,installed,failed\n" + "".join(rows[:4]) + "\n# 3,a,b\nSum,4\n" + "".join(rows[4:])
+    result = fitted(text)
+    assert (result.groups["all"].failures, result.groups["all"].exposure) == (9, 9 * 36)
+    assert "line 11 (a comment), line 12 (a total)" in result.notes[0]
+    with pytest.raises(iotbdd.InputError, match="line 23: installed"):
+        fitted(text + "last,soon\n")
 
 
 @pytest.mark.parametrize(
@@ -127,6 +176,9 @@ def test_a_data_frame_gives_the_same(fitted, tmp_path):
         ("device,down,up\nA,2025-02-30,\n", "line 2: down: '2025-02-30' is not a date"),
         ("device,down,up\nA,,2025-01-01\n", "line 2: down: the date is missing"),
         ("time,status\n2025-01-01,up\n2025-01-02,off\n", "line 3: the status 'off'"),
+        ("device,installed,failed\nA,2025-01-01,9999-12-31\n", "line 2: failed: '9999-12-31' is not from 1950"),
+        ("device,installed,failed\nA,2025-01-01,2025-03-01\nA,2025-02-01,\n", "line 3: this device is installed again"),
+        ("device,down,up\nA,13.1.2025 10:30,\nA,13.1.2025 25:30,\n", "line 3: down: '13.1.2025 25:30' is not"),
         ("a,b\n1,2\n", "no header was found"),
     ],
 )
@@ -172,3 +224,7 @@ def test_the_frame_counter_shows_lost_uplinks_across_a_restart(tmp_path):
     ]
     (tmp_path / "log.json").write_text(json.dumps(uplinks[::-1]))
     assert iotbdd.fit(tmp_path / "log.json").uplinks_lost == {"one": 0.3}
+    assert iotbdd.import_system(tmp_path / "log.json").to_dict()["uplinks_lost"] == {"one": 0.3}
+    (tmp_path / "log.json").write_text(json.dumps(uplinks[::2] + uplinks[1::2]))
+    assert iotbdd.fit(tmp_path / "log.json").uplinks_lost == {"one": 0.3}
+    assert iotbdd.import_system(tmp_path / "log.json").uplinks_lost == {}
