@@ -16,7 +16,7 @@ from iotbdd.competing.evidence import WIDEST_LOG, Evidence, covered, mean_interv
 from iotbdd.competing.system import System
 from iotbdd.competing.uncertainty_results import LawInterval, SystemUncertainty
 from iotbdd.core.arrays import Floats
-from iotbdd.core.errors import InputError
+from iotbdd.core.errors import InputError, quoted, warn
 from iotbdd.core.laws import Exponential, Law, Lognormal, Weibull
 from iotbdd.core.options import option
 from iotbdd.core.progress import progress
@@ -71,6 +71,9 @@ class Measured:
                 f"no law of this system has an interval for {option('uncertainty')} to carry through. Import it with "
                 "a history of failures, or with fitted rates, or give it 'evidence'."
             )
+        if idle := [key for key, entry in system.evidence.items() if key not in self.laws and not entry.assumed]:
+            others = f" (nor do {len(idle) - 1:,} more entries)" if idle[1:] else ""
+            warn(f"the evidence for {quoted(idle[0])} holds for no device{others}. Check its name and its law.")
         self.axes: dict[str, list[int]] = {}
         self.size = 0
         for key, entry in self.entries.items():

@@ -64,6 +64,8 @@ def test_a_shape_and_a_scale_move_together(kind):
 def test_a_changed_law_loses_its_interval():
     with pytest.raises(InputError, match="no law of this system has an interval"):
         iotbdd.analyze(measured({"A": 4}, "A").with_laws({"A": {"mttf": 7}}), uncertainty=True)
+    with pytest.warns(iotbdd.IotbddWarning, match="'A' holds for no device"):
+        iotbdd.analyze(measured({"A": 4, "B": 2}, "B").with_laws({"A": {"mttf": 7}}), uncertainty=True)
 
 
 @pytest.mark.parametrize(("run", "quantity"), [("analyze", "unreliability"), ("availability", "downtime")])
