@@ -19,9 +19,10 @@ from iotbdd.competing.lowering import lowered
 from iotbdd.competing.repair.analysis import whole_system
 from iotbdd.competing.repair.clocks import Clocks
 from iotbdd.competing.repair.cycles import LONG_RUN, Cycle, outage_of
-from iotbdd.competing.repair.histories import Simulator
+from iotbdd.competing.repair.histories import DOWN, Simulator
 from iotbdd.competing.repair.layout import layout_of
 from iotbdd.competing.repair.lookback import View
+from iotbdd.competing.repair.meshes import suits_search
 from iotbdd.competing.system import System
 from iotbdd.core.aged import aged
 from iotbdd.core.laws import Law
@@ -165,11 +166,20 @@ class Downtime(Goal):
 
     def read(self, system: System, **options: Any) -> Reading:
         clocks = Clocks(lowered(system))
-        is_sampled = self.method == SAMPLED or clocks.why_histories(self.time)
-        request = _sampling(self.request, options) if is_sampled else replace(self.request, **options)
-        figures = whole_system(clocks, np.array([self.time]), self.method, request, [])
+        if self._suits_histories(clocks):
+            simulator = Simulator(clocks, _sampling(self.request, options))
+            found = simulator.long_run() if self.time == LONG_RUN else simulator.until(self.time)
+            return Reading(float(found.value[DOWN]), float(found.error[DOWN]), SAMPLED, False)
+        figures = whole_system(clocks, np.array([self.time]), self.method, replace(self.request, **options), [])
         exact = figures.method != SAMPLED and not figures.is_bounded and figures.doubt <= _EXACT
         return Reading(float(figures.means[0].down), float(figures.means[0].down_error), figures.method, exact)
+
+    def _suits_histories(self, clocks: Clocks) -> bool:
+        """Where parts stay down, a mesh has too many likely states to search at every moment."""
+        if self.method != "auto" or math.inf in clocks.repair_means:
+            return False
+        stays_down = any(cycle.repair is None and not cycle.is_timeless for cycle in clocks.cycles)
+        return bool(clocks.why_histories(self.time)) or (stays_down and suits_search(clocks))
 
     def survey(self, system: System) -> Survey:
         reading, view = self.read(system), View(Clocks(lowered(system)), self.moment, self.moment)
