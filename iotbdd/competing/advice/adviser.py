@@ -17,9 +17,9 @@ from iotbdd.competing.advice.goals import GOALS, SAMPLED, SYSTEM, DeviceHours, D
 from iotbdd.competing.advice.offers import ONE_COORDINATOR, Offers, Strengths
 from iotbdd.competing.advice.ranking import ROWS, Ranking, in_rows, short_list
 from iotbdd.competing.advice.remedies import Remedy, changed
-from iotbdd.competing.advice.results import HELPS, NAMED, UNCLEAR, WORSE, Advice, Change, Purchase, Row
+from iotbdd.competing.advice.results import HELPS, UNCLEAR, WORSE, Advice, Change, Purchase, Row
 from iotbdd.competing.advice.weak_points import single_points
-from iotbdd.competing.advice.wording import rounded
+from iotbdd.competing.advice.wording import each_of, rounded
 from iotbdd.competing.choice import METHODS
 from iotbdd.competing.engine import Request
 from iotbdd.competing.lowering import lowered
@@ -101,15 +101,12 @@ class _Writer:
 
     def row(self, remedies: Sequence[Remedy], made: Mapping[Remedy, Change]) -> Row:
         first, devices = remedies[0], self.system.devices
-        changes = tuple(made[each] for each in remedies)
-        if len(remedies) <= NAMED:
-            *others, last = (each.subject for each in remedies)
-            return Row((f"each of {', '.join(others)} and {last}" if others else last).join(first.words), changes)
         roles = {devices[each.device].role if each.device in devices else "part" for each in remedies}
         role = "gateway" if self.is_gateway(first) else roles.pop() if len(roles) == 1 else ""
         noun = role if role in ("gateway", "router", "sensor", "part") else "device"
         noun = "place" if first.kind == kinds.NEW_GATEWAY else noun
-        return Row(f"each of {len(remedies):,} {noun}s".join(first.words), changes)
+        who = each_of([each.subject for each in remedies], noun)
+        return Row(who.join(first.words), tuple(made[each] for each in remedies))
 
     def plan(self, chosen: Sequence[Remedy], made: Mapping[Remedy, Change]) -> Purchase:
         base = self.comparison.base

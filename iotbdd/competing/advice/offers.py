@@ -23,6 +23,7 @@ from iotbdd.core.quantities import HOURS_IN
 
 ONE_COORDINATOR = ("zigbee", "zwave")
 _POWER = re.compile(r"(?<![a-z])(power|mains|supply|psu|grid|electricity|blackout)(?![a-z])", re.IGNORECASE)
+_UTILITY = re.compile(r"(?<![a-z])(mains|grid|electricity)(?![a-z])", re.IGNORECASE)
 _RESTORING = 8.0  # hours: with a backup and a spare at hand, a coordinator is back the same day
 _RESTART = 2.0  # hours; an outage that is over sooner ends with a restart, and not with a spare
 _ROAMING = "packetbroker"  # the importer's name for other people's gateways
@@ -87,7 +88,7 @@ class Offers:
                 words = (verb, f", so that it {happens} {less_often(given.better)}")
                 yield Remedy(kinds.BETTER, name, None, given.better, words=words)
             return
-        if is_supply and not part.crew:  # such as the mains, which are not the owner's to mend or replace
+        if is_supply and (not part.crew or _UTILITY.search(name)):  # not the owner's to mend or replace
             return
         if length < math.inf and part.crew:
             yield self._faster_repair(name, length)

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from iotbdd.competing.advice.doubts import FACTOR, Assumed
 from iotbdd.competing.advice.goals import DEVICE_HOURS, SAMPLED, SYSTEM
-from iotbdd.competing.advice.wording import odds, percent, rounded
+from iotbdd.competing.advice.wording import each_of, namely, odds, percent, rounded
 from iotbdd.competing.parts import PROPAGATED, Position
 from iotbdd.competing.system import System
 from iotbdd.core.arrays import Floats
@@ -21,7 +20,6 @@ from iotbdd.core.unreliability import Analysis
 HELPS, WORSE, UNCLEAR = "helps", "worse", "unclear"
 
 _EFFECTS = {HELPS: "", WORSE: "makes it worse", UNCLEAR: "within the error"}
-NAMED = 3  # devices of a row
 _FINEST = 1e-5  # the least relative error that is worth saying
 _VISIBLE = 0.005  # the relative error that can touch the second digit
 
@@ -92,10 +90,6 @@ class Purchase:
     exact: bool
     system: System
     downtime: float | None = None
-
-
-def _some(names: Sequence[str]) -> str:
-    return ", ".join(names[:NAMED]) + (f" and {len(names) - NAMED:,} more" if len(names) > NAMED else "")
 
 
 def _span(*ends: str) -> str:
@@ -233,8 +227,9 @@ class Advice(Analysis):
         rows = []
         for (how, _), group in groups.items():
             names, shares = zip(*group, strict=True)
-            who, some = (names[0], "") if len(names) == 1 else (f"each of {len(names):,} devices", _some(names))
-            rows.append((who, how, _span(percent(min(shares)), percent(max(shares))), some))
+            rows.append(
+                (each_of(names, "device"), how, _span(percent(min(shares)), percent(max(shares))), namely(names))
+            )
         columns = ("device", "if it", f"share of the {self._whole}", "namely")
         return _without_empty_columns(Table("single_points", "Single points of failure", columns, rows))
 
@@ -250,7 +245,7 @@ class Advice(Analysis):
             most, least, error = changes[0], changes[-1], max(change.error / abs(change.removed) for change in changes)
             doubt = f"± {percent(rounded(error * abs(most.share), 1))}" if error > _VISIBLE else ""
             share, names = _span(percent(least.share), percent(most.share)), [change.device for change in changes]
-            remarks = (most.cost, _EFFECTS[most.effect], _some(names) if len(names) > NAMED else "")
+            remarks = (most.cost, _EFFECTS[most.effect], namely(names))
             rows.append((description, self._outcome(least, most), share, doubt, *remarks))
         outcome = "it then fails" if self.downtime is None else "saves a year"
         columns = ("change", outcome, f"{self._whole} removed", "give or take", "cost", "remark", "namely")

@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 from iotbdd.core.quantities import HOURS_IN, span_in_words
+
+NAMED = 3  # devices of a row
 
 # From so many of a unit on, a time is given in it.
 _UNITS = (("years", HOURS_IN["y"], 2), ("months", HOURS_IN["y"] / 12, 2), ("days", HOURS_IN["d"], 2))
@@ -41,6 +44,20 @@ def odds(chance: float, is_a_year: bool) -> str:
 
 def percent(share: float) -> str:
     return f"{rounded(100 * share):.9g} %"
+
+
+def each_of(names: Sequence[str], noun: str) -> str:
+    """One name, a few, or how many there are."""
+    if len(names) > NAMED:
+        return f"each of {len(names):,} {noun}s"
+    return f"each of {', '.join(names[:-1])} and {names[-1]}" if len(names) > 1 else names[0]
+
+
+def namely(names: Sequence[str]) -> str:
+    """The names that `each_of` only counts."""
+    if len(names) <= NAMED + 1:
+        return ", ".join(names) if len(names) > NAMED else ""
+    return f"{', '.join(names[:NAMED])} and {len(names) - NAMED:,} more"
 
 
 def less_often(factor: float) -> str:

@@ -28,9 +28,7 @@ def by_name(advice):
     return {(change.kind, change.device): change for change in advice.changes}
 
 
-SITE = System(
-    {"mains": part(2000, 3, crew=False), "G": part(5e4, 48, depends_on="mains"), "S": part(4e4, 100, "G")}, "S"
-)
+SITE = System({"mains": part(2000, 3), "G": part(5e4, 48, depends_on="mains"), "S": part(4e4, 100, "G")}, "S")
 MAINS, G, S = up(2000, 3), up(5e4, 48), up(4e4, 100)
 
 
