@@ -93,8 +93,10 @@ def _later_strategies(
         strategies.append(Strategy(programs["lightest_first"], "lightest_first", table, 1 / 4))
     strategies.append(Strategy(programs[best], best, large))
     # The best bet seldom loses by much, so the others begin only once it has taken some hundredths of a second.
-    strategies += [Strategy(programs[order], order, large, 1 / 4, least_work=500_000) for order in others[:1]]
-    strategies += [Strategy(programs[order], order, large, 1 / 8, least_work=500_000) for order in others[1:]]
+    # The runner-up and FORCE are the least like it, so they are the likeliest to do well where it does not.
+    for order in others:
+        share = 1 / 4 if order in (others[0], "force") else 1 / 8
+        strategies.append(Strategy(programs[order], order, large, share, least_work=500_000))
     if options.reorder == "auto" and table in (CUDD, DD) and has_cudd():  # sifting in pure Python cannot be stopped
         strategies.append(Strategy(programs[best], best, table, 1 / 4, least_work=2_000_000, sifts=True))
     return strategies

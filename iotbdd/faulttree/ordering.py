@@ -112,7 +112,7 @@ def force(module: Module) -> list[int]:
     return order
 
 
-# The best bet first.
+# The two best bets first.
 HEURISTICS = {
     order.__name__: order for order in (most_placed_first, interleaved, heaviest_first, lightest_first, force)
 }
