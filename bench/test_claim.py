@@ -14,10 +14,12 @@ from iotbdd import families
 
 TIME = 1000
 METHODS = ("bddr", "ftr", "sweep")
-GATEWAYS = range(1, 17)
+GATEWAYS = range(1, 19)
+MOST_FOR_SPACE = 14  # making every diagram takes several times as long as a run
+LIMITS = iotbdd.Limits(seconds=150)
 SENSORS = (12, 36, 108, 330, 1002)
 FIXED_GATEWAYS = 6
-FIRST_FITTED = 9  # the upper half; below it, fixed costs hide the trend
+LAST_FITTED = 4
 PICTURE = Path(__file__).parent.parent / "docs" / "images" / "claim.png"
 
 
@@ -42,7 +44,7 @@ def timed(benchmark, runs, key, system):
 
     def run():
         start = time.perf_counter()
-        results.append(iotbdd.analyze(system, TIME, method=method))
+        results.append(iotbdd.analyze(system, TIME, method=method, limits=LIMITS))
         seconds.append(time.perf_counter() - start)
 
     is_long = method == "ftr" and 2 ** len(system.gateways) * len(system.devices) > 20_000
@@ -108,37 +110,41 @@ def test_verdict(benchmark, runs, quick, publish):
     if len(runs) < 6 * len(sizes) or len(sizes) < 3:
         pytest.skip("needs the timed runs of this file")
 
+    spaced = [m for m in sizes if m <= MOST_FOR_SPACE]
+
     def spaces():
-        return {(f, m, k): space(f, m, k, False) for f in ("own", "shared") for m in sizes for k in METHODS[:2]}
+        return {(f, m, k): space(f, m, k, False) for f in ("own", "shared") for m in spaced for k in METHODS[:2]}
 
     held = benchmark.pedantic(spaces, rounds=1)
-    rows, ratios, late = [], {}, slice(0 if quick else sizes.index(FIRST_FITTED), None)
-    for part, key in [
-        ("compilations", "bdds"),
-        ("space, all kept", "kept"),
-        ("space, each discarded", "discarded"),
-        ("time", "seconds"),
+    rows, ratios = [], {}
+    for part, key, at in [
+        ("compilations", "bdds", sizes),
+        ("space, all kept", "kept", spaced),
+        ("space, each discarded", "discarded", spaced),
+        ("time", "seconds", sizes),
     ]:
         for family in ("own", "shared"):
             bddr, ftr = (
-                np.array([(runs["gateways", family, m, k] | held[family, m, k])[key] for m in sizes])
+                np.array([(runs["gateways", family, m, k] | held.get((family, m, k), {}))[key] for m in at])
                 for k in METHODS[:2]
             )
             ratios[part, family] = ratio = ftr / bddr
-            rows.append((part, family, float(ratio[-1]), fitted(sizes, ratio)[0], *fitted(sizes[late], ratio[late])))
-    last = sizes[-1]
-    heads = (f"FTR / BDDR at m = {last}", f"slope, m = 1 to {last}", f"slope, m = {sizes[late][0]} to {last}")
+            # The verdict is on the upper half, since below it fixed costs hide the trend.
+            spans = len(at), max(len(at) // 2, 3), LAST_FITTED
+            whole, upper, end = (fitted(at[-count:], ratio[-count:]) for count in spans)
+            rows.append((part, family, at[-1], float(ratio[-1]), whole[0], upper[0], end[0], upper[1]))
+    heads = ("largest m", "FTR / BDDR there", "slope, all m", "slope, upper half", f"slope, last {LAST_FITTED}")
     publish("claim", ("part", "gateways", *heads, "the claim"), rows)
 
     rows = []
     for family in ("own", "shared"):
         for method in METHODS:
-            run = runs["gateways", family, last, method]
+            run = runs["gateways", family, spaced[-1], method]
             counts = [int(run[key]) for key in ("bdds", "nodes_created", "nodes_visited")]
             phases = [1000 * run[key] for key in ("building", "integrals", "sweeps")]
             peaks = [None, None]
             if method != "sweep":
-                peaks = [isolated(space, family, last, method, keep).value["mib"] for keep in (True, False)]
+                peaks = [isolated(space, family, spaced[-1], method, keep).value["mib"] for keep in (True, False)]
             rows.append((family, method, *counts, *phases, *peaks))
     heads = ("BDDs built", "nodes created", "nodes visited", "building, ms", "integrals, ms", "sweeps, ms")
     publish("claim-work", ("gateways", "method", *heads, "MiB, all kept", "MiB, each discarded"), rows)
@@ -184,7 +190,9 @@ def draw(sizes, runs, ratios):
     left.set(title="Time for a ring of gateways", ylabel="seconds")
     right.semilogy(sizes, 2.0 ** np.array(sizes), color="0.75", linewidth=6, label="the claim, $2^m$")
     for part, colour in (("compilations", "C4"), ("time", "C3"), ("space, all kept", "C9")):
-        right.semilogy(sizes, ratios[part, "shared"], "o-", color=colour, markersize=4, label=part)
+        ratio = ratios[part, "shared"]
+        right.semilogy(sizes[: len(ratio)], ratio, "o-", color=colour, markersize=4, label=part)
+    right.semilogy(sizes, ratios["time", "own"], "o--", color="C3", markersize=4, label="time, no sensor shared")
     right.set(title="FTR divided by BDDR", ylabel="ratio")
     for axes in (left, right):
         axes.set(xlabel="gateways, m", xticks=sizes)

@@ -1,22 +1,22 @@
-"""Galileo trees, beside Storm. CPU time runs from the file to the number; start-up is left out for both."""
+"""Galileo trees beside Storm: the CPU time from the file to the number, and the wall time of the whole command."""
 
-import contextlib
-import json
 import math
 import random
-import signal
-import time
 import warnings
+from collections import Counter
+from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
 
 import iotbdd
-from bench.harness import isolated
+from bench.commands import Command, our_command, peer_command
+from bench.peers import least_time
 
-Timing = tuple[float, float, bool] | None
+pytest.importorskip("stormpy.dft")
 
-SECONDS = 12
+SECONDS = 5
+HEADS = ("iotbdd, s", "Storm, s", "times faster", "iotbdd's command, s", "Storm's command, s", "times faster")
 WARM_UP = """toplevel "t";
 "t" or "p" "c";
 "p" pand "a" "b";
@@ -67,107 +67,72 @@ def ours(path: str) -> float:
     return float(iotbdd.analyze(iotbdd.load(path), 1).unreliability[0])
 
 
-def storm(path: str, modular: bool) -> float:
-    import stormpy
-    import stormpy.dft
+@dataclass(frozen=True)
+class Timing:
+    """One tool on one file. If its command fails, `solving` is all the time that the command took."""
 
-    settings = stormpy.dft.DftEnvironment()
-    settings.analysis_environment.use_modularisation = modular
-    tree = stormpy.dft.prepare_for_analysis(stormpy.dft.load_dft_galileo_file(path))
-    return stormpy.dft.analyze_dft(tree, stormpy.parse_properties('Pmin=? [F<=1 "failed"]'), environment=settings)[0]
+    solving: float
+    command: Command
 
 
-def timed(tool, warm_up: str, path: str, *options: bool) -> Timing:
-    """The answer, the least CPU time of a few runs, and whether the order of dependents matters; None if refused."""
+def compared(folder: Path, path: Path) -> tuple[Timing, Timing]:
+    """Storm gets the better of its runs with and without modularisation."""
+    (warm_up := folder / "warm_up.dft").write_text(WARM_UP)
+    command = our_command("analyze", path, "--time", 1, seconds=SECONDS, times=1)
     with warnings.catch_warnings(record=True) as heard:
         warnings.simplefilter("always")
-        tool(warm_up, *options)
-        spent: list[float] = []
-        while len(spent) < 5 and sum(spent) < 0.3:
-            start = time.process_time()
-            try:
-                value = tool(path, *options)
-            except Exception:
-                if tool is ours:
-                    raise
-                return None
-            spent.append(time.process_time() - start)
-    return value, min(spent), any("order of dependents" in str(warning.message) for warning in heard)
+        value, spent = (None, command.wall) if command.failure else least_time(ours, str(warm_up), str(path))
+    mine = Timing(spent, command)
+    runs = {True: peer_command("storm_tree", path, True, warm_up, seconds=SECONDS)}
+    to_beat = SECONDS if runs[True].failure else 2 * runs[True].wall + 1
+    runs[False] = peer_command("storm_tree", path, False, warm_up, seconds=min(SECONDS, to_beat))
+    solved = {modular: run.answer for modular, run in runs.items() if not run.failure}
+    if not solved:
+        return mine, Timing(runs[True].wall, runs[True])
+    if value is not None and not any("order of dependents" in str(warning.message) for warning in heard):
+        assert all(math.isclose(other, value, rel_tol=1e-5) for other, _ in solved.values()), (path, value, solved)
+    modular = min(solved, key=lambda modular: solved[modular][1])
+    return mine, Timing(solved[modular][1], peer_command("storm_tree", path, modular, seconds=SECONDS))
 
 
-def by_us(warm_up: str, paths: list[str]) -> list[Timing]:
-    return [timed(ours, warm_up, path) for path in paths]
+def totals(pairs: list[tuple[Timing, Timing]]) -> list[float]:
+    mine, peer, my_command, its_command = (
+        sum(cost(pair[tool]) for pair in pairs)
+        for cost in (lambda timing: timing.solving, lambda timing: timing.command.wall)
+        for tool in (0, 1)
+    )
+    return [mine, peer, peer / mine, my_command, its_command, its_command / my_command]
 
 
-def log_storm(warm_up: str, jobs: list[tuple[str, float]], modular: bool, log: Path) -> None:
-    """A line for each file. The alarm ends this process, since nothing else interrupts Storm."""
-    for path, seconds in jobs:
-        signal.alarm(math.ceil(seconds))
-        found = timed(storm, warm_up, path, modular)
-        with log.open("a") as stream:
-            print(json.dumps(found), file=stream)
-
-
-def by_storm(warm_up: str, jobs: list[tuple[str, float]], modular: bool, log: Path) -> list[Timing]:
-    """None for each file that Storm refuses, crashes on or does not finish in its seconds."""
-    found: list[Timing] = []
-    while left := jobs[len(found) :]:
-        log.write_text("")
-        with contextlib.suppress(RuntimeError):
-            isolated(log_storm, warm_up, left, modular, log, seconds=sum(seconds + 1 for _, seconds in left))
-        found += [*map(json.loads, log.read_text().splitlines()), None][: len(left)]
-    return found
-
-
-def compared(benchmark, folder: Path, paths: list[str]) -> list[tuple[float, float | None]]:
-    """Our time and Storm's for each file. Storm gets the better of its runs with and without modularisation."""
-    pytest.importorskip("stormpy.dft")
-    (warm_up := folder / "warm_up.dft").write_text(WARM_UP)
-    mine = benchmark.pedantic(by_us, (str(warm_up), paths), rounds=1)
-    modular = by_storm(str(warm_up), [(path, SECONDS) for path in paths], True, folder / "log")
-    to_beat = [(path, SECONDS if run is None else 2 + run[1]) for path, run in zip(paths, modular, strict=True)]
-    theirs = [modular, by_storm(str(warm_up), to_beat, False, folder / "log")]
-    rows = []
-    for path, (value, spent, is_ambiguous), *runs in zip(paths, mine, *theirs, strict=True):
-        solved = [run for run in runs if run is not None]
-        assert is_ambiguous or all(math.isclose(run[0], value, rel_tol=1e-5) for run in solved), (path, value, solved)
-        rows.append((spent, min((run[1] for run in solved), default=None)))
-    return rows
+def failures(pairs: list[tuple[Timing, Timing]], tool: int) -> str:
+    counts = Counter(pair[tool].command.failure for pair in pairs if pair[tool].command.failure)
+    return "; ".join(f"{count}: {failure}" for failure, count in counts.items()) or "none"
 
 
 def test_generated_trees(benchmark, publish, quick, tmp_path):
-    labels, paths = [], []
+    paths = {}
     for family, (make, sizes) in FAMILIES.items():
         for size in sizes[: 1 if quick else None]:
             (path := tmp_path / f"{len(paths)}.dft").write_text(make(size))
-            labels.append((f"{family} of {size}", len(iotbdd.load(path).events)))
-            paths.append(str(path))
-    rows = [
-        (*label, spent, peer or "no answer", peer and peer / spent)
-        for label, (spent, peer) in zip(labels, compared(benchmark, tmp_path, paths), strict=True)
-    ]
-    publish("dynamic-generated", ("tree", "events", "iotbdd (s)", "Storm (s)", "Storm / iotbdd"), rows)
+            paths[f"{family} of {size}"] = path
+    pairs = benchmark.pedantic(lambda: [compared(tmp_path, path) for path in paths.values()], rounds=1)
+    groups = {name: [pair] for name, pair in zip(paths, pairs, strict=True)} | {f"all {len(pairs)}": pairs}
+    rows = [(name, *totals(group), failures(group, 0), failures(group, 1)) for name, group in groups.items()]
+    publish("dynamic-generated", ("tree", *HEADS, "iotbdd fails", "Storm fails"), rows)
 
 
-def test_folder_of_trees(benchmark, publish, trees_folder, tmp_path):
-    paths = sorted(map(str, trees_folder.rglob("*.dft"))) if trees_folder else []
+def test_folder_of_trees(benchmark, publish, quick, trees_folder, tmp_path):
+    paths = sorted(trees_folder.rglob("*.dft"))[: 3 if quick else None] if trees_folder else []
     if not paths:
         pytest.skip("name a folder that holds .dft files with --trees")
-    times = compared(benchmark, tmp_path, paths)
-    both = [(spent, peer) for spent, peer in times if peer is not None]
-    slowest = sorted(both, key=lambda pair: pair[1])
-    rows = []
-    for label, pairs in (("all that Storm solves", both), ("the same without Storm's slowest", slowest[:-1])):
-        if pairs:
-            spent, peer = map(sum, zip(*pairs, strict=True))
-            rows.append((label, len(pairs), spent, peer, peer / spent))
-    rows.append(
-        (
-            "those that Storm does not solve",
-            len(times) - len(both),
-            sum(s for s, peer in times if peer is None),
-            None,
-            None,
-        )
-    )
-    publish("dynamic-corpus", ("files", "count", "iotbdd (s)", "Storm (s)", "Storm / iotbdd"), rows)
+    pairs = benchmark.pedantic(lambda: [compared(tmp_path, path) for path in paths], rounds=1)
+    both = [pair for pair in pairs if not any(timing.command.failure for timing in pair)]
+    both.sort(key=lambda pair: pair[1].solving)
+    rows = [
+        (label, len(group), *totals(group), failures(group, 0), failures(group, 1))
+        for label, group in (("all", pairs), ("those that both solve", both), ("those, but Storm's slowest", both[:-1]))
+        if group
+    ]
+    if len(both) < len(pairs):
+        rows[0] = (*rows[0][:3], None, None, *rows[0][5:])  # a refusal has no time of solving
+    publish("dynamic-corpus", ("files", "count", *HEADS, "iotbdd fails", "Storm fails"), rows)

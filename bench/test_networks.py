@@ -1,30 +1,31 @@
 """Exact connectivity beside Graphillion, and the speed of the repair simulation.
 
-Both start from the same shuffled list of links, and are timed from that list to the number, in a fresh process.
-Graphillion gets the best of its traversals, from the first terminal and from its own default start.
+Both start from the same shuffled list of links, and run alone in a fresh process. Each is timed from that list to the
+number, in CPU time, and as a whole command, in wall time. The search for Graphillion's best traversal is not timed.
 """
 
-import os
+import json
 import random
-import resource
-from concurrent.futures import ThreadPoolExecutor
+from collections import Counter
+from dataclasses import dataclass
 from pathlib import Path
-
-os.environ["OMP_NUM_THREADS"] = "1"  # one core each
 
 import networkx as nx
 import pytest
 
 import iotbdd
+from bench.commands import Command, our_command, peer_command
 from bench.harness import isolated
 from iotbdd import Network, availability, connectivity
 
 graphillion = pytest.importorskip("graphillion")
 
-TRAVERSALS = [("bfs", True), ("greedy", False), ("greedy", True), ("bfs", False), ("dfs", True), ("as-is", False)]
-PEER_SECONDS = 40
-PEER_MEMORY = 4 * 2**30
-HEADS = ["iotbdd, s", "MiB", "Graphillion, s", "MiB", "its best traversal", "speed-up"]
+SECONDS = 40
+STARTS = 40  # nodes from which each traversal is tried, beside the terminals and Graphillion's own choice
+FINALISTS = 3
+SHORT = 2.0  # seconds; after a longer run, the other finalists are not tried
+HEADS = ["iotbdd, s", "Graphillion, s", "times faster", "iotbdd's command, s", "MiB", "Graphillion's command, s", "MiB"]
+HEADS += ["times faster", "its traversal"]
 
 
 def ours(edges, terminals, working):
@@ -32,40 +33,87 @@ def ours(edges, terminals, working):
     return float(connectivity(network, terminals=terminals, method="bdd").reliability[0])
 
 
-def theirs(edges, terminals, working, traversal, from_terminal):
-    resource.setrlimit(resource.RLIMIT_AS, (PEER_MEMORY, PEER_MEMORY))
-    # It takes no parallel links, so each set of them becomes one link.
-    failed = {}
+def frontier_cost(edges):
+    """The states of a frontier search grow about threefold with each node that is half-done."""
+    left, seen, cost = Counter(node for edge in edges for node in edge), set(), 0
     for edge in edges:
-        failed[tuple(sorted(edge))] = failed.get(tuple(sorted(edge)), 1.0) * (1 - working)
-    graphillion.Universe.set_universe(list(failed), traversal, terminals[0] if from_terminal else None)
-    return graphillion.GraphSet.reliability({edge: 1 - chance for edge, chance in failed.items()}, terminals)
+        seen.update(edge)
+        cost += 3 ** len(seen)
+        left.subtract(edge)
+        seen.difference_update(node for node in edge if not left[node])
+    return cost
 
 
-def peer_run(question, traversal, seconds):
-    try:
-        return isolated(theirs, *question, *traversal, seconds=seconds)
-    except RuntimeError:  # out of memory
-        return None
+def traversals(edges, terminals):
+    """Each of Graphillion's traversals from many starts, those with the narrowest frontier first."""
+    links = list(dict.fromkeys(tuple(sorted(edge)) for edge in edges))
+    nodes = sorted({node for link in links for node in link})
+    starts = [None, terminals[0], terminals[-1], *random.Random(0).sample(nodes, min(STARTS, len(nodes)))]
+    orders = {}
+    for way in [("as-is", None), *((kind, start) for kind in ("greedy", "bfs", "dfs") for start in starts)]:
+        graphillion.Universe.set_universe(links, *way)
+        orders.setdefault(tuple(graphillion.Universe.edge_universe()), way)
+    return [orders[order] for order in sorted(orders, key=frontier_cost)]
 
 
-def best_peer(question, traversals, seconds=PEER_SECONDS):
-    """A traversal is stopped once it is clearly slower than the best so far."""
-    best, winner = None, traversals[0]
-    for traversal in traversals:
-        run = peer_run(question, traversal, min(seconds, 1.5 * best.wall + 0.02) if best else seconds)
-        if run and (best is None or run.cpu < best.cpu):
-            best, winner = run, traversal
-    return best, winner
+@dataclass(frozen=True)
+class Pair:
+    """Both tools on one question. A tool that fails has no time of solving."""
+
+    ours: Command
+    our_solving: float | None
+    theirs: Command
+    their_solving: float | None
+    traversal: str
+
+    def cells(self):
+        solved = not (self.ours.failure or self.theirs.failure)
+        return [
+            *(self.our_solving, self.their_solving, self.their_solving / self.our_solving if solved else None),
+            *(self.ours.failure or self.ours.wall, self.ours.peak_mib),
+            *(self.theirs.failure or self.theirs.wall, self.theirs.peak_mib),
+            *(self.theirs.wall / self.ours.wall if solved else None, self.traversal),
+        ]
 
 
-def beside(question, peer, traversal):
-    mine = isolated(ours, *question)
-    assert mine is not None
-    if peer is None:
-        return [mine.cpu, round(mine.peak_mib), f"none in {PEER_SECONDS} s and 4 GiB", None, traversal[0], None]
-    assert mine.value == pytest.approx(peer.value, rel=1e-9, abs=0)
-    return [mine.cpu, round(mine.peak_mib), peer.cpu, round(peer.peak_mib), traversal[0], peer.cpu / mine.cpu]
+def compared(folder, question):
+    edges, terminals, working = question
+    (folder / "question.json").write_text(json.dumps(question))
+    (folder / "links.csv").write_text("".join(f"{a},{b}\n" for a, b in [("source", "target"), *edges]))
+    runs = []
+    for way in traversals(edges, terminals)[:FINALISTS]:
+        runs.append((peer_command("graphillion", folder / "question.json", *way, seconds=SECONDS), way[0]))
+        if runs[-1][0].wall > SHORT:
+            break
+    theirs, traversal = min(runs, key=lambda run: run[0].answer[1] if run[0].answer else float("inf"))
+    flags = "--terminals", *terminals, "--link", working, "--method", "bdd"
+    command = our_command("network", folder / "links.csv", *flags, seconds=SECONDS, times=len(runs))
+    mine = None if command.failure else isolated(ours, *question)
+    if mine:
+        assert command.answer["reliability"] == pytest.approx(mine.value, rel=1e-9, abs=0)
+        assert theirs.failure or theirs.answer[0] == pytest.approx(mine.value, rel=1e-9, abs=0)
+    return Pair(command, mine and mine.cpu, theirs, theirs.answer and theirs.answer[1], traversal)
+
+
+def totals(pairs):
+    """Over all, a failure counts with the time that it took."""
+    both = [pair for pair in pairs if pair.our_solving and pair.their_solving]
+    failed = sum(bool(pair.ours.failure) for pair in pairs), sum(bool(pair.theirs.failure) for pair in pairs)
+    groups = {f"all {len(pairs)}; iotbdd fails on {failed[0]} and Graphillion on {failed[1]}": pairs}
+    if 0 < len(both) < len(pairs):
+        groups[f"the {len(both)} that both solve"] = both
+    for label, group in groups.items():
+        solving = [None] * 3
+        if len(group) == len(both):
+            mine, peer = sum(pair.our_solving for pair in both), sum(pair.their_solving for pair in both)
+            solving = [mine, peer, peer / mine]
+        mine, peer = sum(pair.ours.wall for pair in group), sum(pair.theirs.wall for pair in group)
+        yield [label, *solving, mine, None, peer, None, peer / mine, None]
+
+
+def table(benchmark, folder, asked):
+    pairs = benchmark.pedantic(lambda: [compared(folder, question) for question in asked.values()], rounds=1)
+    return [*([name, *pair.cells()] for name, pair in zip(asked, pairs, strict=True)), *totals(pairs)]
 
 
 def shuffled(graph):
@@ -90,44 +138,17 @@ def graph_files(folder):
     return sorted(path for path in Path(folder).iterdir() if path.suffix in (".graphml", ".gml")) if folder else []
 
 
-def test_grids(benchmark, quick, publish):
-    rows, traversals = [], TRAVERSALS[:1] if quick else TRAVERSALS
-    for side in (5,) if quick else (8, 9, 10):
-        peer, traversal = best_peer(grid(side), traversals)
-        traversals = [traversal]
-        rows.append([f"{side} × {side}", *beside(grid(side), peer, traversal)])
-    benchmark.pedantic(ours, grid(side), rounds=1 if quick else 5)
-    publish("network-grids", ["grid, corner to corner", *HEADS], rows)
+def test_grids(benchmark, quick, publish, tmp_path):
+    asked = {f"{side} × {side}": grid(side) for side in ((5,) if quick else (8, 9, 10, 12))}
+    publish("network-grids", ["grid, corner to corner", *HEADS], table(benchmark, tmp_path, asked))
 
 
-def test_topology_zoo(benchmark, quick, graphs_folder, publish):
-    paths = [path for path in graph_files(graphs_folder) if path.stem != "Kdl"][: 1 if quick else None]
+def test_topology_zoo(benchmark, quick, graphs_folder, publish, tmp_path):
+    paths = graph_files(graphs_folder)[: 1 if quick else None]
     if not paths:
         pytest.skip("needs --graphs, a folder of Topology Zoo files")
-    asked = {(path.stem, kind): question for path in paths for kind, question in questions(path).items()}
-    with ThreadPoolExecutor(2) as pool:
-        peers = list(
-            pool.map(lambda question: best_peer(question, [*TRAVERSALS[1:3], TRAVERSALS[0]], 5), asked.values())
-        )
-    rows = [[*key, *beside(asked[key], *peer)] for key, peer in zip(asked, peers, strict=True) if peer[0]]
-    mine, peer = (sum(row[column] for row in rows) for column in (2, 4))
-    benchmark.pedantic(lambda: [ours(*question) for question in asked.values()], rounds=1)
-    publish(
-        "network-zoo", ["graph", "terminals", *HEADS], [*rows, ["total", "", mine, None, peer, None, "", peer / mine]]
-    )
-
-
-def test_large_meshes(benchmark, quick, graphs_folder, publish):
-    side = 6 if quick else 12
-    asked = {f"{side} × {side} grid, corner to corner": (grid(side), TRAVERSALS[0])}
-    for path in [] if quick else graph_files(graphs_folder):
-        if path.stem == "Kdl":
-            asked["Kdl, 754 nodes, two terminals"] = (questions(path)["two"], TRAVERSALS[1])
-    with ThreadPoolExecutor(2) as pool:
-        peers = list(pool.map(lambda entry: peer_run(*entry, PEER_SECONDS), asked.values()))
-    rows = [[name, *beside(asked[name][0], peer, asked[name][1])] for name, peer in zip(asked, peers, strict=True)]
-    benchmark.pedantic(ours, grid(side), rounds=1)
-    publish("network-large", ["mesh", *HEADS], rows)
+    asked = {f"{path.stem}, {kind}": question for path in paths for kind, question in questions(path).items()}
+    publish("network-zoo", ["graph and terminals", *HEADS], table(benchmark, tmp_path, asked))
 
 
 def triangle(histories):

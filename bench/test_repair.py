@@ -1,6 +1,5 @@
 """Systems with repair: growth, real meshes, and RePyability beside them. Times are CPU seconds, after loading."""
 
-import importlib.util
 import random
 import time
 
@@ -12,8 +11,8 @@ from iotbdd import Device, System, families
 
 YEAR = 8760
 GATEWAY, SENSOR = (20_000, 48), (10_000, 168)  # mean times to fail and to repair
-PEER_SECONDS = 60
-PEER_HISTORIES = 3000
+PEER_SECONDS = 90
+PEER_HISTORIES = 1000
 
 # Loads the modules, in each process, so that no timed run pays for them.
 for method in ("sweep", "bddr", "simulate"):
@@ -36,7 +35,7 @@ def line(gateways):
 
 def test_growth(benchmark, quick, publish):
     sizes = [10] if quick else [100, 1000, 9091]
-    runs = benchmark.pedantic(lambda: [isolated(line, size, seconds=200) for size in sizes], rounds=1)
+    runs = benchmark.pedantic(lambda: [isolated(line, size, seconds=90) for size in sizes], rounds=1)
     publish(
         "repair-growth", ["devices", "the whole and every device, s", "MiB"], [[*r.value, r.peak_mib] for r in runs]
     )
@@ -112,20 +111,29 @@ def theirs(gateways, sensors, question):
 
     try:
         return timed(solve)
-    except (ValueError, MemoryError, NotImplementedError) as error:
+    except MemoryError:
+        return "out of memory"
+    except (ValueError, NotImplementedError) as error:
         print(f"RePyability refuses: {error}")
-        return None
+        return "refused"
+
+
+def theirs_warmed(*case):
+    """Its modules are loaded by a small run first, as ours are."""
+    theirs(2, 2, "exact")
+    return theirs(*case)
 
 
 def test_beside_repyability(benchmark, quick, publish):
     cases = (
         [(3, 12, "exact")] if quick else [(3, 12, "exact"), (6, 60, "exact"), (12, 200, "exact"), (6, 60, "sampled")]
     )
-    has_peer, rows = importlib.util.find_spec("repyability") and not quick, []
+    rows = []
     for case, run in zip(cases, benchmark.pedantic(lambda: [isolated(ours, *c) for c in cases], rounds=1), strict=True):
         (value, error), seconds = run.value
-        peer, beside = has_peer and isolated(theirs, *case, seconds=PEER_SECONDS), ["no answer", None]
-        if peer and peer.value:
+        peer = isolated(theirs_warmed, *case, seconds=PEER_SECONDS)
+        beside = [peer.value if peer else f"time-out at {PEER_SECONDS} s", None]
+        if not isinstance(beside[0], str):
             (other, other_error), other_seconds = peer.value
             assert abs(value - other) <= 2 * (error + other_error) + 1e-9 * value
             other_seconds *= (other_error / error) ** 2 if error else 1  # the time that our accuracy would take
