@@ -136,7 +136,7 @@ cdef class Explorer:
     cdef Machine machine
     cdef const int32_t[:, ::1] events, outcomes, updates
     cdef Py_ssize_t accident, instants, most_states, most_edges, indexed
-    cdef bint absorbing, boxed, left_box
+    cdef bint absorbing, keeps_causes, boxed, left_box
     cdef uint64_t[::1] table, salts, keys  # a slot holds a state's tag above its number + 1
     cdef uint64_t origin
     cdef int32_t[::1] cells  # a state's number + 1
@@ -153,6 +153,7 @@ cdef class Explorer:
         self.machine, self.accident, self.absorbing = machine, accident, absorbing
         self.most_states, self.most_edges = most_states, most_edges
         self.instants = np.count_nonzero(events[:, 1] < 0)
+        self.keeps_causes = self.instants or not absorbing  # for a loop's message, and for routes; else only a block's
         self.events, self.outcomes, self.updates = [  # a spare row, so that none is empty
             np.concatenate([rows, np.zeros((1, rows.shape[1]), np.int32)]) for rows in (events, outcomes, updates)]
         self.keys = np.empty(machine.block * len(outcomes) + 1, np.uint64)
@@ -218,12 +219,15 @@ cdef class Explorer:
                 found[state] = self.key_of(state)
         return np.asarray(found)
 
+    cdef inline Py_ssize_t kept(self) noexcept nogil:
+        return self.edges if self.keeps_causes else 0
+
     cdef make_room(self, Py_ssize_t more):
         self.states = _grown(self.states, self.count, self.count + more, self.most_states)
         self.kinds = _grown(self.kinds, self.done, self.count + more, self.most_states)
         self.starts = _grown(self.starts, self.done + 1, self.count + more + 1, self.most_states)
         self.targets = _grown(self.targets, self.edges, self.edges + more, self.most_edges)
-        self.causes = _grown(self.causes, self.edges, self.edges + more, self.most_edges)
+        self.causes = _grown(self.causes, self.kept(), self.kept() + more, self.most_edges)
         self.rates = _grown(self.rates, self.edges, self.edges + more, self.most_edges)
         if self.count + more > self.indexed or self.left_box:
             self.index(self.count + more)
@@ -256,7 +260,7 @@ cdef class Explorer:
         cdef const double* values
         cdef const uint64_t* salts = &self.salts[0]
         cdef uint64_t* keys = &self.keys[0]
-        cdef int32_t* causes = &self.causes[self.edges]
+        cdef int32_t* causes = &self.causes[self.kept()]
         cdef double* rates = &self.rates[self.edges]
         cdef Py_ssize_t stride = self.machine.block, instants = self.instants, all_events = self.events.shape[0] - 1
         cdef Py_ssize_t lane, event, outcome, update, column, edge = 0
@@ -323,6 +327,7 @@ cdef class Explorer:
         cdef const uint64_t* keys = &self.keys[0]
         cdef int32_t* cells = &self.cells[0]
         cdef int32_t* targets = &self.targets[self.edges]
+        cdef const int32_t* causes = &self.causes[self.kept()]
         cdef Py_ssize_t lane, edge, first = self.edges
         self.edges = self.starts[self.done + lanes]
         if not self.boxed:
@@ -331,11 +336,11 @@ cdef class Explorer:
         for lane in range(lanes):
             for edge in range(self.starts[self.done + lane] - first, self.starts[self.done + lane + 1] - first):
                 if not self.boxed:
-                    self.write_target(lane, self.causes[first + edge])
+                    self.write_target(lane, causes[edge])
                     targets[edge] = self.find(tag_of(keys[edge]))
                     continue
                 if not cells[keys[edge]]:
-                    self.write_target(lane, self.causes[first + edge])
+                    self.write_target(lane, causes[edge])
                     self.count += 1
                     cells[keys[edge]] = self.count
                 targets[edge] = cells[keys[edge]] - 1

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -193,7 +194,8 @@ def analyze_markov(
     """
     solution = Solution(check_automaton(model), times, max_states, Budget(limits))
     try:
-        return _analysis(solution, mttf, masks, steady_state)
+        with solution.mttf_meanwhile() if mttf else nullcontext():
+            return _analysis(solution, mttf, masks, steady_state)
     except IotbddError as error:
         model._locate(error)
         raise

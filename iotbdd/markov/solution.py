@@ -3,20 +3,28 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from iotbdd.core.arrays import Floats
 from iotbdd.core.errors import InputError
 from iotbdd.core.limits import Budget
+from iotbdd.core.progress import progress
 from iotbdd.core.quantities import Times, as_times
 from iotbdd.markov.automaton import Automaton
 from iotbdd.markov.exploration import explore
 from iotbdd.markov.numerics.chain import Chain
+from iotbdd.markov.numerics.threads import second_thread
 from iotbdd.markov.solvers import mean_time_to, steady_state, transient
 from iotbdd.markov.space import StateSpace
+
+if TYPE_CHECKING:
+    from concurrent.futures import Future
 
 _SCAN = 257
 _ZOOM = 33
@@ -24,7 +32,30 @@ _ZOOMS = 3
 _PEAKS_FOLLOWED = 3
 
 
+class _Stoppable(Budget):
+    """The same budget for another thread, whose time runs out once it is stopped."""
+
+    def __init__(self, budget: Budget) -> None:
+        vars(self).update(vars(budget))
+        self.stopped = False
+
+    @property
+    def seconds_left(self) -> float:
+        return 0.0 if self.stopped else super().seconds_left
+
+
+def _awaited(mttf: Future[float]) -> float:
+    from concurrent.futures import wait
+
+    with progress("Finding the mean time") as advance:
+        while not wait([mttf], timeout=0.1).done:
+            advance(1)
+    return mttf.result()
+
+
 class Solution:
+    _begun: Future[float] | None = None
+
     def __init__(self, model: Automaton, times: Times | None, max_states: int | None, budget: Budget) -> None:
         self.model, self.max_states, self.budget = model, max_states, budget
         self.times = as_times(
@@ -46,8 +77,12 @@ class Solution:
         """The working states, and one last state for every accident."""
         return self.space.chain.until_leaving(~self.space.accident)
 
-    def _on_chain(self, values: Floats) -> Floats:
-        return np.append(values[~self.space.accident], 0.0)
+    @cached_property
+    def _working(self) -> NDArray[np.intp]:
+        return np.flatnonzero(~self.space.accident)
+
+    def _on_chain(self, values: NDArray[Any]) -> NDArray[Any]:
+        return np.append(values[self._working], values.dtype.type(0))
 
     @cached_property
     def _running(self) -> Floats:
@@ -57,10 +92,32 @@ class Solution:
     def _transient(self, chain: Chain, rewards: list[Floats]) -> tuple[Floats, Floats]:
         return transient(chain, np.minimum(self.times, self.model._deadline), np.array(rewards), self.budget)
 
+    def _prepare(self) -> None:
+        """Lay a large chain out, while its states are classed."""
+        with second_thread(self.space.chain) as helper:
+            if helper:
+                laid_out = helper.submit(lambda: self.chain.inflow)
+                _ = self.space.classes
+                laid_out.result()
+
+    @contextmanager
+    def mttf_meanwhile(self) -> Iterator[None]:
+        """Find the MTTF of a large chain in a second thread, which stops when the block is left."""
+        with second_thread(self.space.chain) as helper:
+            budget = _Stoppable(self.budget)
+            try:
+                if helper and self.model._running is None:
+                    self._prepare()
+                    self._begun = helper.submit(self._time_to_accident, budget)
+                yield
+            finally:
+                budget.stopped = True
+
     @cached_property
     def safety(self) -> dict[str, Floats]:
         """The probability of each class of state, the accident frequency, and the error of the first."""
-        classes = self._on_chain(self.space.classes.astype(np.float64) + 1)
+        self._prepare()
+        classes = self._on_chain(self.space.classes + 1)
         rewards = {
             "accident": classes == 0,
             "pre_accident": classes == 3,
@@ -97,7 +154,10 @@ class Solution:
                 return math.inf
             if math.isfinite(self.model._deadline):
                 return self.mean_duration
-        return mean_time_to(self.chain, np.arange(self.chain.size) == self.chain.size - 1, self.budget)
+        return self._time_to_accident(self.budget) if self._begun is None else _awaited(self._begun)
+
+    def _time_to_accident(self, budget: Budget) -> float:
+        return mean_time_to(self.chain, np.arange(self.chain.size) == self.chain.size - 1, budget)
 
     @cached_property
     def mean_duration(self) -> float:

@@ -134,7 +134,7 @@ class StateSpace:
         return found
 
     def route(self, goal: Flags) -> tuple[str, ...]:
-        """The fewest timed events that lead from the start to any of these states."""
+        """The fewest timed events that lead from the start to any of these states, in a system that carries on."""
         starts, targets, _ = self._transitions
         distances, previous = self._shortest
         ends = np.flatnonzero(self._lasting)[goal]

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import threading
 
 import numpy as np
 import pytest
@@ -9,9 +10,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import iotbdd
+from iotbdd.core.errors import LimitError
 from iotbdd.core.limits import Budget
+from iotbdd.markov import solution
 from iotbdd.markov.exploration import explore
-from iotbdd.markov.numerics import uniformization
+from iotbdd.markov.numerics import threads
 from iotbdd.markov.numerics.chain import Chain
 from iotbdd.markov.numerics.elimination import Eliminator
 from iotbdd.markov.numerics.iteration import iterated
@@ -70,11 +73,11 @@ def test_a_search_that_leaves_its_box_finds_each_state_and_transition_once():
     assert sorted(space.chain.positions) == list(range(3 * 16**3))
 
 
-@pytest.mark.parametrize("threads", [1, 2])
+@pytest.mark.parametrize("cores", [1, 2])
 @pytest.mark.parametrize("loss", [0.3, 1e-28])
-def test_independent_counters_fail_as_the_first_of_them_does(monkeypatch, threads, loss):
-    if threads == 2:
-        monkeypatch.setattr(uniformization, "_WORK_FOR_TWO", 0)
+def test_independent_counters_fail_as_the_first_of_them_does(monkeypatch, cores, loss):
+    if cores == 2:
+        monkeypatch.setattr(threads, "_FEWEST_TRANSITIONS", 0)
     times = [0.01, 5.0]
     alone = [iotbdd.analyze(counters(1, 10, loss * n, 1.0), times, mttf=False).accident for n in range(1, 5)]
     result = iotbdd.analyze(counters(4, 10, loss, 1.0), times, mttf=False)
@@ -103,3 +106,32 @@ def test_iteration_agrees_with_elimination_in_every_state(model):
     chain = until_accident(model)
     expected = Eliminator(chain, Budget()).mean_times(np.eye(1, chain.size, chain.size - 1)[0])[:-1]
     assert np.allclose(iterated(chain, steady_state, Budget())[:-1], expected, rtol=1e-9, atol=0)
+
+
+def test_a_second_thread_gives_the_same_mean_time_and_the_same_warning(monkeypatch):
+    alone = iotbdd.analyze(counters(3, 13, 0.2, 1.0), 5)
+    monkeypatch.setattr(threads, "_FEWEST_TRANSITIONS", 0)
+    assert iotbdd.analyze(counters(3, 13, 0.2, 1.0), 5).mttf == alone.mttf
+    with pytest.warns(iotbdd.IotbddWarning, match="MTTF is not computed"):
+        assert math.isnan(iotbdd.analyze(counters(1, 5, 1e-100, 1.0), 5).mttf)
+
+
+def test_an_interrupt_stops_the_second_thread(monkeypatch):
+    stopped = []
+
+    def endless(chain, target, budget):
+        with pytest.raises(LimitError):
+            for _ in range(3000):
+                budget.check_time("solving")
+                threading.Event().wait(0.01)
+        stopped.append(True)
+
+    def interrupted(*arguments):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(threads, "_FEWEST_TRANSITIONS", 0)
+    monkeypatch.setattr(solution, "mean_time_to", endless)
+    monkeypatch.setattr(solution, "transient", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        iotbdd.analyze(counters(1, 3, 0.2, 1.0), 5)
+    assert stopped

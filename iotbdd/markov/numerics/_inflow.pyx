@@ -14,6 +14,9 @@ cdef enum:
     SLOTS = 512  # a power of 2, well above MOST_BANDS
     AHEAD = 256  # entries between a prefetch and its use
 
+cdef enum:  # how a sweep moves the states of a slice
+    AT_ONCE, FOLLOWING, SINGLY  # FOLLOWING is at once, but for the band from each state's predecessor
+
 SLICE = LANES
 
 
@@ -47,6 +50,11 @@ cdef class Bands:
         self.bands[self.count, 0], self.bands[self.count, 1] = first, known[0]
         self.count += 1
 
+    cdef void swap_last(self, Py_ssize_t other) noexcept nogil:
+        cdef Py_ssize_t half, last = self.count - 1
+        for half in range(2):
+            self.bands[other, half], self.bands[last, half] = self.bands[last, half], self.bands[other, half]
+
 
 cdef inline void add_bands(const int32_t* band, const int32_t* end, const double* patterns, const double* vector,
                            double* sums) noexcept nogil:
@@ -58,6 +66,16 @@ cdef inline void add_bands(const int32_t* band, const int32_t* end, const double
         for lane in range(LANES):
             sums[lane] += pattern[lane] * neighbours[lane]
         band += 2
+
+
+cdef inline double dot(const int32_t* columns, const double* rates, const double* vector, int64_t entry,
+                       int64_t end) noexcept nogil:
+    cdef double even = 0, odd = 0
+    while entry + 1 < end:
+        even += rates[entry] * vector[columns[entry]]
+        odd += rates[entry + 1] * vector[columns[entry + 1]]
+        entry += 2
+    return even + odd + (rates[entry] * vector[columns[entry]] if entry < end else 0)
 
 
 cdef class Weights(Bands):
@@ -120,22 +138,23 @@ cdef class Matrix(Bands):
     cdef int32_t[::1] woven_columns
     cdef double[::1] woven_rates
     cdef int32_t[::1] lowest  # the lowest source of any slice from each on
-    cdef uint8_t[::1] chained  # whether much of a slice's inflow comes from its own earlier states
+    cdef uint8_t[::1] pace
     cdef Weights sink  # the rates into the last state, if it absorbs
     cdef Py_ssize_t size, rows, slices
+    cdef bint in_order
 
     def __init__(self, const int64_t[::1] starts, const int32_t[::1] columns, const double[::1] rates,
                  const int32_t[::1] order, const int32_t[::1] places, Weights sink):
         cdef Py_ssize_t part, entries
         self.row_starts, self.columns, self.rates, self.order, self.places = starts, columns, rates, order, places
-        self.sink, self.size = sink, order.shape[0]
+        self.sink, self.size, self.in_order = sink, order.shape[0], &order[0] == &places[0]
         self.rows, self.slices = self.size - sink.rows, (self.size + LANES - 1) // LANES
         entries = starts[self.rows]
         self.reserve(self.slices, entries // 3)
         self.woven_starts = np.zeros(self.slices + 1, np.int64)
         self.woven_columns = np.empty(2 * entries + 2 * LANES * self.slices, np.int32)
         self.woven_rates = np.empty(self.woven_columns.shape[0])
-        self.lowest, self.chained = np.full(self.slices + 1, self.size, np.int32), np.zeros(self.slices, np.uint8)
+        self.lowest, self.pace = np.full(self.slices + 1, self.size, np.int32), np.zeros(self.slices, np.uint8)
         with nogil:
             self.lay_out()
             for part in range(self.slices - 1, -1, -1):
@@ -149,13 +168,14 @@ cdef class Matrix(Bands):
         cdef int32_t[SLOTS] origins  # a table of the slice's bands, by their first neighbour
         cdef int32_t[MOST_BANDS + 1] used
         cdef double[SLOTS][LANES] patterns
-        cdef Py_ssize_t part, lane, row, slot, count, most, entries, longest, source, lowest
+        cdef Py_ssize_t part, lane, row, slot, count, most, entries, longest, source, lowest, step
         cdef int64_t entry
-        cdef double total, own
+        cdef double total, onward, backward, skipping  # rates: all, and those within the slice
         memset(origins, 0xFF, sizeof(origins))
         memset(patterns, 0, sizeof(patterns))
         for part in range(self.slices):
-            entries, longest, count, lowest, total, own = 0, 0, 0, self.size, 0, 0
+            entries, longest, count, lowest = 0, 0, 0, self.size
+            total = onward = backward = skipping = 0
             for lane in range(LANES):
                 row, firsts[lane], ends[lane] = part * LANES + lane, 0, 0
                 if row < self.rows:
@@ -171,8 +191,14 @@ cdef class Matrix(Bands):
                 for entry in range(firsts[lane], ends[lane]):
                     source = places[columns[entry]]
                     lowest, total = min(lowest, source), total + rates[entry]
-                    if <uint64_t> (source - part * LANES) < <uint64_t> lane:
-                        own += rates[entry]
+                    if <uint64_t> (source - part * LANES) < LANES:
+                        step = part * LANES + lane - source
+                        if step == 1:
+                            onward += rates[entry]
+                        elif step == -1:
+                            backward += rates[entry]
+                        elif step > 1:
+                            skipping += rates[entry]
                     source -= lane
                     if not 0 <= source <= (self.slices - 1) * LANES:
                         most = -1
@@ -189,10 +215,17 @@ cdef class Matrix(Bands):
             for slot in used[:count]:
                 if count <= most:
                     self.append(origins[slot], patterns[slot])
+                    if origins[slot] == part * LANES - 1:  # it goes first, where `balance` looks for it
+                        self.swap_last(self.starts[part])
                 origins[slot] = -1
                 memset(patterns[slot], 0, sizeof(patterns[slot]))
             self.starts[part + 1], self.woven_starts[part + 1] = self.count, self.woven_starts[part]
-            self.lowest[part], self.chained[part] = lowest, 3 * own > total
+            self.lowest[part] = lowest
+            # Moving states one by one is slow, and pays only where much flows through them, and one way.
+            if 8 * (skipping if count <= most else skipping + onward) > total:
+                self.pace[part] = SINGLY
+            elif count <= most and onward > 2 * backward:
+                self.pace[part] = FOLLOWING
             if count > most and LANES * longest <= 2 * entries + 2 * LANES:
                 self.weave(part, firsts, ends, longest)
 
@@ -219,12 +252,14 @@ cdef class Matrix(Bands):
             while entry < self.woven_starts[part + 1]:
                 total += self.woven_rates[entry] * vector[self.woven_columns[entry]]
                 entry += LANES
+        elif row < self.rows and self.in_order:
+            total = dot(&self.columns[0], &self.rates[0], vector, self.row_starts[row], self.row_starts[row + 1])
         elif row < self.rows:
             for entry in range(self.row_starts[self.order[row]], self.row_starts[self.order[row] + 1]):
                 total += self.rates[entry] * vector[self.places[self.columns[entry]]]
         return total
 
-    cdef inline void into_slice(self, Py_ssize_t part, const double* vector, double* sums) noexcept nogil:
+    cdef inline void into_slice(self, Py_ssize_t part, bint skip_first, const double* vector, double* sums) noexcept nogil:
         cdef const int32_t* bands = &self.bands[0, 0]
         cdef const int32_t* columns
         cdef const double* rates
@@ -234,7 +269,7 @@ cdef class Matrix(Bands):
             sums[lane] = 0
         if entry < end:
             prefetch(bands + 2 * entry + AHEAD)
-            add_bands(bands + 2 * entry, bands + 2 * end, &self.patterns[0, 0], vector, sums)
+            add_bands(bands + 2 * (entry + skip_first), bands + 2 * end, &self.patterns[0, 0], vector, sums)
             return
         entry, end = self.woven_starts[part], self.woven_starts[part + 1]
         if entry == end:
@@ -252,7 +287,7 @@ cdef class Matrix(Bands):
         cdef Py_ssize_t part
         with nogil:
             for part in range(self.slices):
-                self.into_slice(part, &vector[0], &flows[part * LANES])
+                self.into_slice(part, False, &vector[0], &flows[part * LANES])
         if self.sink.rows:
             flows[self.size - 1] = self.sink.totals(vector)[0]
 
@@ -260,19 +295,21 @@ cdef class Matrix(Bands):
                 bint singly):
         """One Gauss-Seidel sweep, in place: each state gets its inflow times its mean holding time.
 
-        The sink feeds the states `fed`, which are sorted and end beyond the last, at the rates `feed`. A slice that is
-        not chained moves all at once, unless `singly` is asked for.
+        The sink feeds the states `fed`, which are sorted and end beyond the last, at the rates `feed`. Each slice moves
+        at its own pace, unless `singly` is asked for.
         """
         cdef Py_ssize_t block, part, lane, row, turn = 0
         cdef double* vector = &shares[0]
         cdef const double* times = &holding[0]
         cdef double sunk = vector[self.size - 1], flow = 0, total
+        cdef const double* pattern
+        cdef bint follows
         cdef double[LANES] sums
         with nogil:
             for block in range(self.sink.blocks):
                 for part in range(block * SLICES, min((block + 1) * SLICES, self.slices)):
                     row = part * LANES
-                    if singly or self.chained[part] or fed[turn] < row + LANES:
+                    if singly or self.pace[part] == SINGLY or fed[turn] < row + LANES:
                         for lane in range(LANES):
                             total = self.into_state(part, lane, vector)
                             if fed[turn] == row + lane:
@@ -280,11 +317,16 @@ cdef class Matrix(Bands):
                                 turn += 1
                             vector[row + lane] = times[row + lane] * total
                         continue
-                    self.into_slice(part, vector, sums)
+                    follows = self.pace[part] == FOLLOWING
+                    self.into_slice(part, follows, vector, sums)
                     for lane in range(LANES):
                         sums[lane] *= times[row + lane]
-                    for lane in range(LANES):
-                        vector[row + lane] = sums[lane]
+                    if follows:
+                        pattern, total = &self.patterns[self.bands[self.starts[part], 1], 0], vector[row - 1]
+                        for lane in range(LANES):
+                            total = sums[lane] + times[row + lane] * pattern[lane] * total
+                            sums[lane] = total
+                    memcpy(vector + row, sums, sizeof(sums))
                 self.sink.add_block(block, vector, &flow)
             vector[self.size - 1] = times[self.size - 1] * flow
 
@@ -321,7 +363,7 @@ cdef class Jumper:
         cdef Py_ssize_t block, part, lane
         for block in range(first, end):
             for part in range(block * SLICES, min((block + 1) * SLICES, self.reached)):
-                self.matrix.into_slice(part, old, sums)
+                self.matrix.into_slice(part, False, old, sums)
                 for lane in range(LANES):
                     sums[lane] = stay[part * LANES + lane] * old[part * LANES + lane] + step * sums[lane]
                 for lane in range(LANES):

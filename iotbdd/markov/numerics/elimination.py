@@ -50,7 +50,10 @@ class Eliminator:
         widest = np.bincount(depth).max()
         # Where most states can step back, the search for cycles would only confirm the width.
         if returning < chain.size:
-            widest = np.bincount(depth[self._components == np.bincount(self._components).argmax()]).max()
+            largest = (depth > 0) & (chain.incoming.depths(chain.initial > 0) >= 0)  # the start's own cycle, mostly
+            if 2 * np.count_nonzero(largest) < chain.size:
+                largest = self._components == np.bincount(self._components).argmax()
+            widest = np.bincount(depth[largest]).max()
         return 8.0 * float(widest) ** 3 + 30.0 * len(chain.rates)
 
     @cached_property

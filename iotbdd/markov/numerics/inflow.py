@@ -17,6 +17,19 @@ from iotbdd.core.arrays import Floats, Ints
 from iotbdd.markov.numerics import _inflow
 
 _FEWEST_SORTED = 2000  # a smaller chain fits in the cache as it is
+_SLICES_SAMPLED = 50
+_LEAST_FILL = 3  # transitions to a band, as in the kernel
+
+
+def _has_bands(starts: NDArray[np.int64], sources: Ints, order: Ints, places: Ints) -> bool:
+    """Whether nearly all slices fall into bands. If not, the search's order is faster, since its rows are more even."""
+    banded = 0
+    # A golden step falls in with no period of the grid.
+    for part in (np.arange(_SLICES_SAMPLED) * 0.618034 % 1 * (len(order) // _inflow.SLICE - 1)).astype(int):
+        states = order[part * _inflow.SLICE :][: _inflow.SLICE].tolist()
+        firsts = np.concatenate([places[sources[starts[s] : starts[s + 1]]] - lane for lane, s in enumerate(states)])
+        banded += len(firsts) >= _LEAST_FILL * len(set(firsts.tolist()))
+    return banded >= 0.8 * _SLICES_SAMPLED
 
 
 class Inflow:
@@ -34,8 +47,10 @@ class Inflow:
         if positions is not None and size >= _FEWEST_SORTED:
             pairs = positions.astype(np.int64) << 32 | numbers  # a plain sort is several times faster than argsort
             pairs[: size - has_sink].sort()
-            self.order, self.places = pairs.astype(np.int32), np.empty_like(numbers)
-            self.places[self.order] = numbers
+            order, places = pairs.astype(np.int32), np.empty_like(numbers)
+            places[order] = numbers
+            if _has_bands(starts, sources, order, places):
+                self.order, self.places = order, places
         last = slice(starts[-2], starts[-1])
         into_sink = np.bincount(sources[last], rates[last], size)[None, :] if has_sink else np.zeros((0, size))
         self.matrix = _inflow.Matrix(starts, sources, rates, self.order, self.places, self.weights(into_sink))

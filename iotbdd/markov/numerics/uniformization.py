@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,13 +13,16 @@ from iotbdd.core.limits import Budget
 from iotbdd.core.progress import progress
 from iotbdd.markov.numerics import _inflow
 from iotbdd.markov.numerics.chain import Chain
+from iotbdd.markov.numerics.threads import second_thread
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
 
 ROUNDING = float(np.finfo(float).eps)
 _TRUNCATION = 1e-12
 _SETTLED = 1e-8
 _SLACK = 1.02  # every state may stay put, so that the jumps have no period
 _WORK_BETWEEN_CHECKS = 1e8
-_WORK_FOR_TWO = 3e6  # a smaller jump is over before a second thread has woken
 
 
 def work_per_jump(chain: Chain) -> float:
@@ -81,7 +85,7 @@ class _Walk:
         self.jumps = 0
         self._earlier = (0, initial)
 
-    def advance(self, budget: Budget) -> int:
+    def advance(self, budget: Budget, helper: Executor | None) -> int:
         """Make some more jumps, and say how many."""
         count = 2 * math.ceil(min(_WORK_BETWEEN_CHECKS / work_per_jump(self.chain), 32 + self.jumps / 8) / 2)
         budget.check_time("solving the chain")
@@ -89,13 +93,10 @@ class _Walk:
             budget.check_memory(32.0 * (self.jumps + count) * self.history.shape[1], "solving the chain")
             self.history = np.concatenate([self.history, np.zeros((self.jumps + count, self.history.shape[1]))])
         part = self.history[self.jumps : self.jumps + count]
-        if work_per_jump(self.chain) < _WORK_FOR_TWO:
+        if helper is None:
             self.jumper.jump(part)
         else:
-            from concurrent.futures import ThreadPoolExecutor
-
-            with ThreadPoolExecutor(1) as helper:
-                self.jumper.jump_in_halves(part, helper)
+            self.jumper.jump_in_halves(part, helper)
         self.jumps += count
         return count
 
@@ -137,13 +138,13 @@ def uniformized(
     last = likely_jumps(chain, float(times.max()))
     values, errors = np.zeros((2, len(rewards), len(times)))
     decay = None
-    with progress("Solving the chain", last) as advance:
+    with progress("Solving the chain", last) as advance, second_thread(chain) as helper:
         for column in np.argsort(times).tolist():
             mean = means[column]
             while decay is None and walk.jumps <= mean:
                 if walk.jumps * work_per_jump(chain) > most_work:
                     return None
-                advance(walk.advance(budget))
+                advance(walk.advance(budget, helper))
                 decay = walk.decay(last)
             if decay is not None and mean - _reach(mean) > decay.since:
                 value, missing = decay.at_mean(mean), np.zeros(len(rewards))
@@ -161,7 +162,7 @@ def uniformized(
                     value, missing = weights[: len(known)] @ known, weights[len(known) :].sum() * ceilings
                     if np.all(missing <= _TRUNCATION * value):
                         break
-                    advance(walk.advance(budget))
+                    advance(walk.advance(budget, helper))
             relative = 4 * ROUNDING * (min(walk.jumps, mean) + 50) + (decay.drift * mean if decay else 0.0)
             values[:, column], errors[:, column] = value, missing + relative * value
     return values, errors
