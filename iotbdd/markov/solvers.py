@@ -159,7 +159,7 @@ def _closed_shares(chain: Chain, budget: Budget) -> Floats:
     home = _likely_state(chain)
     leaving = slice(*chain.outgoing.starts[home : home + 2])
     first = np.bincount(chain.targets[leaving], chain.rates[leaving] / chain.exit_rates[home], chain.size)
-    away = Chain.of_rows(chain.outgoing, first)
+    away = Chain.of_rows(chain.outgoing, np.asarray(first, np.float64))
     away.positions = chain.positions
     times = _mean_times(away.until_leaving(np.arange(chain.size) != home), budget)
     times = np.insert(times, home, 1 / chain.exit_rates[home])
