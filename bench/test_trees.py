@@ -171,7 +171,7 @@ def race(original, path, ours, cap, scram, *flags):
 def row(title, answer, races, start_up):
     """SCRAM's time without start-up is that of its command, less that on a tree of two events."""
     ours, command, whole = (sum(each[part].seconds for each in races) for part in (1, 2, 3))
-    theirs = sum(max(each.theirs.seconds - start_up["scram"], 0.0) for each in races)
+    theirs = sum(max(each.theirs.seconds - start_up["scram"] * (each.theirs.value is not None), 0.0) for each in races)
     missed = " / ".join(str(sum(each[part].value is None for each in races)) for part in (1, 3))
     mib = max((each.ours.mib for each in races if each.ours.mib), default=None)
     return [title, answer, ours, theirs, theirs / ours, command, whole, whole / command, missed, mib]
