@@ -134,10 +134,11 @@ def _connect(survey: Survey, sheet: Sheet, lines: dict[str, int], metres: float 
     survey.assumptions.append(f"Where 'via' is missing, every gateway within {metres:,g} m serves. Nothing blocks it.")
     devices.update({name: devices[name]._replace(via=tuple(via)) for name, via in near.items()})
     far = {name for name, via in near.items() if not via}
-    connected = reached(_wiring({name: found for name, found in devices.items() if name not in far}))
+    in_range = {name: found for name, found in devices.items() if name not in far}
+    connected = in_range if relied_on.isdisjoint(near) else reached(_wiring(in_range))
     for name, found in list(devices.items()):
         if name not in connected:
             why = f"no gateway is within {metres:,g} m" if name in far else "it needs a device that is out of range"
             survey.leave_out(name, devices.pop(name), why)
-        elif not all(way in connected for way in found.via):
+        elif connected is not in_range and not all(way in connected for way in found.via):
             devices[name] = found._replace(via=tuple(way for way in found.via if way in connected))

@@ -47,7 +47,7 @@ def _flow(value: Any) -> str:
     if isinstance(value, float):  # with no point before its exponent, some readers take a number for text
         text = repr(value)
         return text if "." in text else text.replace("e", ".0e")
-    if isinstance(value, dict | Mapping):
+    if isinstance(value, (dict, Mapping)):  # the first is far quicker to test
         return "{" + ", ".join([f"{_key(key)}: {_flow(item)}" for key, item in value.items()]) + "}"
     if isinstance(value, list | tuple):
         return "[" + ", ".join(map(_flow, value)) + "]"
@@ -60,6 +60,9 @@ def _law(rate: Rate) -> str:
 
 def _listed(key: str, items: Iterable[str], indent: str) -> Iterator[str]:
     line, gap = f"{indent}{key}: [", ""
+    if len(whole := line + ", ".join(items := list(items))) <= _WIDTH:
+        yield whole + "]"
+        return
     for item in items:
         if gap and len(line) + len(item) > _WIDTH:
             yield line + ","
