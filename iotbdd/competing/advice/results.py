@@ -227,9 +227,8 @@ class Advice(Analysis):
         rows = []
         for (how, _), group in groups.items():
             names, shares = zip(*group, strict=True)
-            rows.append(
-                (each_of(names, "device"), how, _span(percent(min(shares)), percent(max(shares))), namely(names))
-            )
+            span = _span(percent(min(shares)), percent(max(shares)))
+            rows.append((each_of(names, "device"), how, span, namely(names)))
         columns = ("device", "if it", f"share of the {self._whole}", "namely")
         return _without_empty_columns(Table("single_points", "Single points of failure", columns, rows))
 

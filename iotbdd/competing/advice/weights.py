@@ -115,7 +115,9 @@ def of_devices(table: DeviceTable, counted: Collection[str]) -> Weighing:
     slopes = dict(zip(table.names, (is_counted * (1 - table.cut)).tolist(), strict=True))
     below = table._slopes(np.bincount(table.nodes, is_counted * (1 - table.failed), len(reach.nodes)).tolist())
     slopes |= {name: slopes.get(name, 0.0) + slope for name, slope in zip(reach.parts, below, strict=True)}
-    up = dict(zip(table.names, (is_counted * (1 - table.bounds()[1])).tolist(), strict=True))
+    has_bounds = all(isinstance(victim, str) for victim in table.wiring.attackers_of)  # a jammed link has none
+    out = table.bounds()[1] if has_bounds else table.local
+    up = dict(zip(table.names, (is_counted * (1 - out)).tolist(), strict=True))
     own = {name: up[name] / (1 - table.down.get(name, 0.0) or 1.0) for name in table.wiring.gateways}
     return _with_jams(table, slopes, sum(up.values()), up)._replace(own=own)
 
@@ -144,7 +146,8 @@ def _with_jams(table: DeviceTable, slopes: Mapping[str, float], left: float, up:
             weights[name] = Weight(chance * calm * slope, chance * (doubt * slope + isolating), calm * slope)
     for name, jam in jams.items():
         spread, own = devices[name].spread, calm * slopes[name] * (1 - table.down.get(name, 0.0))
-        hit = left if spread.victims is None else own + sum(up.get(str(v), 0.0) for v in spread.victims if v != name)
+        struck = dict.fromkeys(victim if isinstance(victim, str) else victim[0] for victim in spread.victims or ())
+        hit = left if spread.victims is None else own + sum(up.get(other, 0.0) for other in struck if other != name)
         harm = (1 - spread.contained) * hit + spread.contained * own
         weights[name + PROPAGATED] = Weight(jam * harm, jam * harm * (doubt + cut[name]), harm)
     return Weighing(weights)

@@ -7,7 +7,7 @@ import pytest
 import scipy.integrate
 import scipy.optimize
 
-from iotbdd import CommonCause, Device, InputError, System, Via, advise, analyze, availability, load, save
+from iotbdd import CommonCause, Device, InputError, Spread, System, Via, advise, analyze, availability, load, save
 
 YEAR = 8760.0
 
@@ -98,6 +98,14 @@ def test_device_hours_add_up_every_device():
         assert abs(change.removed - (total(system) - total(system.with_laws(laws)))) <= change.error
         assert change.error < 0.02 * change.removed
     assert ("better", "T") not in by_name(advise(system))
+
+
+def test_device_hours_behind_a_jammed_link_are_sampled():
+    jammer = Device(propagated={"mttf": 100}, spread=Spread([("S", "G")]), repair={"mttr": 100})
+    advice = advise(System({"G": Device(), "S": Device("G"), "J": jammer}, "S"), goal="device-hours", shortlist=1)
+    assert abs(advice.downtime[0] - YEAR) <= 2 * advice.downtime_error[0]
+    (change,) = advice.changes
+    assert change.kind == "contain" and abs(change.removed - 0.45 * YEAR) <= 2 * change.error < 0.1 * YEAR
 
 
 def test_with_a_time_the_downtime_is_the_mean_until_then():
