@@ -19,16 +19,26 @@ DIRECTIVES = {
     "wraparound": False,
     "cdivision": True,
 }
+# Cython's own code for arrays is compiled once, into this module. In each kernel it would take most of the build.
+SHARED = "iotbdd.core._cython"
 
 
 class BuildKernels(build_ext):
     def finalize_options(self) -> None:
-        modules = self.distribution.ext_modules or []
+        kernels = [module for module in self.distribution.ext_modules or [] if module.name != SHARED]
+        modules = [*kernels, Extension(SHARED, [])]
         for module in modules:
             if sys.platform != "win32":
                 module.extra_compile_args = ["-O3", "-g0", "-fno-math-errno"]
         folder = "build/checked" if CHECKED else "build/unchecked"
-        self.distribution.ext_modules = cythonize(modules, build_dir=folder, compiler_directives=DIRECTIVES, quiet=True)
+        self.distribution.ext_modules = cythonize(
+            modules,
+            build_dir=folder,
+            compiler_directives=DIRECTIVES,
+            shared_utility_qualified_name=SHARED,
+            nthreads=(os.cpu_count() or 0) if sys.platform == "linux" else 0,  # elsewhere it would start setup anew
+            quiet=True,
+        )
         super().finalize_options()
         self.parallel = os.cpu_count()
 
