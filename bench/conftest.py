@@ -43,14 +43,25 @@ def _cell(value: Any) -> str:
     return f"{value:,}" if type(value) is int else "" if value is None else str(value)
 
 
+def _printed(key: str, columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
+    lines = [columns, ["---"] * len(columns), *([_cell(value) for value in row] for row in rows)]
+    table = "".join(f"| {' | '.join(line)} |\n" for line in lines)
+    print(f"\n{key}\n{table}")
+    return table
+
+
+@pytest.fixture(scope="session")
+def report() -> Callable[[str, Sequence[str], Iterable[Sequence[Any]]], str]:
+    """Print a table that another page of the manual quotes."""
+    return _printed
+
+
 @pytest.fixture(scope="session")
 def publish(quick: bool) -> Callable[[str, Sequence[str], Iterable[Sequence[Any]]], None]:
     """Replace the table between the page's two markers for a key."""
 
     def write(key: str, columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-        lines = [columns, ["---"] * len(columns), *([_cell(value) for value in row] for row in rows)]
-        table = "".join(f"| {' | '.join(line)} |\n" for line in lines)
-        print(f"\n{key}\n{table}")
+        table = _printed(key, columns, rows)
         if quick:
             return
         block = f"<!-- {key} -->\n{table}<!-- /{key} -->"

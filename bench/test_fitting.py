@@ -36,7 +36,7 @@ def share(held: list[bool]) -> str:
     return f"{100 * np.mean(held):.0f} %"
 
 
-def test_intervals_of_laws(benchmark, quick, publish):
+def test_intervals_of_laws(benchmark, quick, report):
     def study():
         chance = np.random.default_rng(0)
         for kind, law in LAWS.items():
@@ -51,7 +51,7 @@ def test_intervals_of_laws(benchmark, quick, publish):
                 yield kind, key, *map(share, held)
 
     columns = ("law", "parameter", "5 failures", "10", "30", "100")
-    publish("fit-coverage", columns, benchmark.pedantic(lambda: list(study()), rounds=1))
+    report("fit-coverage", columns, benchmark.pedantic(lambda: list(study()), rounds=1))
 
 
 def site(laws: dict[str, Law], **settings) -> System:
@@ -62,7 +62,7 @@ def site(laws: dict[str, Law], **settings) -> System:
     return System(devices, {"at_least": 3, "of": list("wxyz")}, **settings)
 
 
-def test_intervals_of_systems(benchmark, quick, publish):
+def test_intervals_of_systems(benchmark, quick, report):
     def holds(kind: str, failures: int, is_repaired: bool, chance: np.random.Generator) -> bool:
         truth = {"gateway": LAWS["exponential"], "sensor": LAWS[kind]}
         kinds = {"gateway": "exponential", "sensor": kind}
@@ -90,10 +90,10 @@ def test_intervals_of_systems(benchmark, quick, publish):
             yield "downtime" if is_repaired else "unreliability", kind, trials, *map(share, held)
 
     columns = ("result", "the sensors' law", "trials", "5 failures a role", "30")
-    publish("uncertainty-coverage", columns, benchmark.pedantic(lambda: list(study()), rounds=1))
+    report("uncertainty-coverage", columns, benchmark.pedantic(lambda: list(study()), rounds=1))
 
 
-def test_against_scipy(benchmark, quick, publish):
+def test_against_scipy(benchmark, quick, report):
     def study():
         for failures, failing in [(30, 1 / 3)] if quick else [(30, 1 / 3), (30, 0.003), (50_000, 0.5)]:
             for kind, family in (("weibull", stats.weibull_min), ("lognormal", stats.lognorm)):
@@ -110,7 +110,7 @@ def test_against_scipy(benchmark, quick, publish):
                 yield kind, len(data.ended), len(data.running), *np.diff(times).tolist(), max(float(ours - scipys), 0.0)
 
     columns = ("law", "failed", "censored", "iotbdd, s", "scipy, s", "log-likelihood that scipy falls short by")
-    publish("fit-scipy", columns, benchmark.pedantic(lambda: list(study()), rounds=1))
+    report("fit-scipy", columns, benchmark.pedantic(lambda: list(study()), rounds=1))
 
 
 def outages(failure: Law, repair: Law, hours: float, chance: np.random.Generator) -> np.ndarray:
@@ -146,7 +146,7 @@ def foretold(units: Units, group: str, runs: int, chance: np.random.Generator) -
     return len(lives.ended), repairs.total, float(open_[1]), known[::2], open_[::2], came.total
 
 
-def test_foretelling_generated_logs(benchmark, quick, publish):
+def test_foretelling_generated_logs(benchmark, quick, report):
     def study():
         chance = np.random.default_rng(0)
         for failures in (10,) if quick else (5, 30):
@@ -159,10 +159,10 @@ def test_foretelling_generated_logs(benchmark, quick, publish):
             yield failures, len(held), *map(share, np.transpose(held))
 
     columns = ("failures in a half", "trials", "laws taken as known", "with their intervals")
-    publish("foretelling-generated", columns, benchmark.pedantic(lambda: list(study()), rounds=1))
+    report("foretelling-generated", columns, benchmark.pedantic(lambda: list(study()), rounds=1))
 
 
-def test_foretelling_real_logs(benchmark, quick, publish, maps_folder):
+def test_foretelling_real_logs(benchmark, quick, report, maps_folder):
     if not (logs := [maps_folder / name for name in REAL_LOGS if maps_folder and (maps_folder / name).exists()]):
         pytest.skip(f"--maps names no folder with any of {', '.join(REAL_LOGS)}")
 
@@ -185,4 +185,4 @@ def test_foretelling_real_logs(benchmark, quick, publish, maps_folder):
         "with their intervals",
         "came",
     )
-    publish("foretelling-real", columns, benchmark.pedantic(lambda: list(study()), rounds=1))
+    report("foretelling-real", columns, benchmark.pedantic(lambda: list(study()), rounds=1))

@@ -29,7 +29,7 @@ ROOT = Path(__file__).parent.parent
 CAP, CAP_FOR_CUT_SETS, CAP_FOR_BOUNDS, ORDER_SECONDS = 10, 5, 100, 5
 MEMORY = 4 * 2**30
 WORTH_REPEATING = 0.3  # seconds, under which the better of two runs is taken
-WORTH_A_ROW = 0.3  # seconds of either command
+WORTH_A_ROW = 0.3  # seconds of either tool, without start-up
 
 needs_scram = pytest.mark.skipif(not shutil.which("scram"), reason="SCRAM is not installed")
 
@@ -183,7 +183,7 @@ def table(answer, races, cap, start_up):
     rows = [
         row(each.name, f"{value:.6g}" if isinstance(value := each.ours.value, float) else value, [each], start_up)
         for each in races
-        if len(races) <= 10 or max(each.command.seconds, each.theirs.seconds) > WORTH_A_ROW
+        if len(races) <= 10 or max(each.ours.seconds, each.theirs.seconds - start_up["scram"]) > WORTH_A_ROW
     ]
     both = [each for each in races if None not in (each.ours.value, each.theirs.value)]
     if 0 < len(both) < len(races):

@@ -50,7 +50,7 @@ def test_the_table(command, home):
         (["smart_home.yaml", "--jobs", "0"], "--jobs"),
         (["smart_home.yaml", "--tolerance", "2"], "tolerance"),
         (["smart_home.yaml", "--method", "sweep", "--states"], "--method bddr"),
-        (["smart_home.yaml", "--uncertainty"], "no option '--uncertainty'"),
+        (["smart_home.yaml", "--uncertainty"], "no law of this system has an interval"),
         (["smart_home.yaml", "smart_home.yaml"], "one file"),
     ],
 )

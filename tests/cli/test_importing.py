@@ -24,8 +24,8 @@ def test_the_contract(command, model):
 
 def test_each_default_is_written_once_and_every_result_names_them(command, model):
     command("import", ZIGBEE_MAP, "-o", model)
-    assert model.read_text().count("20y") == 1
-    model.write_text(model.read_text().replace("20y", "1000"))
+    assert model.read_text().count("&sensor {mttf: 20y}") == 1
+    model.write_text(model.read_text().replace("&sensor {mttf: 20y}", "&sensor {mttf: 1000}"))
     assert load(model).events["Front door"] == load(model).events["Thermostat"] == Exponential(1e-3)
     assert "assumed defaults" in command("analyze", model).out
 

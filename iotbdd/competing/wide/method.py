@@ -34,6 +34,7 @@ _WORK_POWER = 0.3  # and the work grows about as this one
 _SPARE = 0.2  # of the expected gap goes to nodes that are taken to stay connected, and so hold no gateway open
 _FIRST_SPARE = 1e-4  # their chance of being cut off while the size of the result is not known
 _FIRST_SECONDS = 1.0  # of work; if the first sweep needs more, a useful one is out of reach
+_ROUGH_SHARE = 0.1  # of the work, after which a sweep that has pruned much leaves too little to mend that
 _HOPELESS = 0.003  # of the result: an expected gap about as wide as the interval that sampling gives sooner
 _HOPELESS_RANKED = 0.02  # the same with importance, which sampling gives slowly and roughly
 _OVERTIME = 1.5  # a sweep may overrun the work that is left, since to abandon it wastes all of it
@@ -110,7 +111,9 @@ def work_for(request: Request) -> float:
     return request.budget.part(0.5).work(seconds, SECOND)
 
 
-def run_at(chances: Chances, light: float, spare: float, most_work: float, budget: Budget) -> Run | None:
+def run_at(
+    chances: Chances, light: float, spare: float, most_work: float, budget: Budget, if_rough: float = math.inf
+) -> Run | None:
     """None if it takes more than `most_work`. Nodes are freed while their chances of being cut off fit in `spare`."""
     # To free a relay would also expose the jams behind it, which `added` leaves out.
     relays = {above for node in chances.nodes.list for above in node.above}
@@ -119,7 +122,7 @@ def run_at(chances: Chances, light: float, spare: float, most_work: float, budge
     wants_all = chances.nodes.asked == "devices"
     wanted = [n for n, node in enumerate(chances.nodes.list) if wants_all or node.votes or chances.connected[n]]
     steps = steps_for(chances.nodes, wanted, frozenset(freed.tolist()))
-    sums = Passes(chances, steps, chances.most, light, budget).forward(most_work)
+    sums = Passes(chances, steps, chances.most, light, budget).forward(most_work, if_rough=if_rough)
     added = float(chances.cut[freed] @ -np.expm1(-chances.connected[freed]))
     return sums and Run(light, steps, sums, float(chances.cut[freed].sum()), added)
 
@@ -127,9 +130,11 @@ def run_at(chances: Chances, light: float, spare: float, most_work: float, budge
 def refined(chances: Chances, request: Request, work: float, has_fallback: bool) -> Run:
     best, light, spare = None, _FIRST_LIGHT, _FIRST_SPARE
     first_work = min(work, _FIRST_SECONDS * SECOND) if has_fallback else _OVERTIME * work
+    can_be_sampled = has_fallback and request.may_sample and not request.importance
+    if_rough = _ROUGH_SHARE * work if can_be_sampled else math.inf
     while True:
         try:
-            run = run_at(chances, light, spare, _OVERTIME * work if best else first_work, request.budget)
+            run = run_at(chances, light, spare, _OVERTIME * work if best else first_work, request.budget, if_rough)
         except LimitError:
             if best is None:
                 raise
@@ -142,7 +147,7 @@ def refined(chances: Chances, request: Request, work: float, has_fallback: bool)
             break
         wanted = (allowed / 2 / run.unknown) ** (1 / _LOSS_POWER)
         affordable = (run.sums.work / work) ** (1 / _WORK_POWER)
-        widest = _HOPELESS if request.may_sample and not request.importance else _HOPELESS_RANKED
+        widest = _HOPELESS if can_be_sampled else _HOPELESS_RANKED
         is_hopeless = run.unknown * affordable**_LOSS_POWER > widest * (run.sums.failed + run.unknown)
         if affordable > _FALLS[1] or (has_fallback and is_hopeless):
             break

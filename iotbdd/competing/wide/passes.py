@@ -18,6 +18,7 @@ FREE, DOWN, STRUCK, CUT = range(4)
 
 # The work, in nanoseconds, of a step, of an edge in a step, of merging an edge, and of a value.
 _STEP, _EDGE, _MERGE, _VALUE = 4e4, 12.0, 120.0, 2.5
+_ROUGH = 0.02  # of pruned mass, which only some ten times the work would bring down to a useful gap
 _ROW_BYTES, _EDGE_BYTES = 40, 80  # beside the values; an edge is counted with its flags and its share of a row
 
 
@@ -75,8 +76,8 @@ class Passes:
     def _spreads(self, step: Step) -> bool:
         return bool(step.chains) and not self.nodes.list[step.number].is_part and self.nodes.alike is None
 
-    def forward(self, most_work: float, *, keep: bool = False) -> Sums | None:
-        """None if it would take more than `most_work`. With `keep`, the pass back can follow."""
+    def forward(self, most_work: float, *, if_rough: float = math.inf, keep: bool = False) -> Sums | None:
+        """None past `most_work`, or past `if_rough` once much is pruned. With `keep`, the pass back can follow."""
         layer, totals, held = Layer.first(), np.zeros(3), 0
         for index, stage in enumerate(self.stages):
             if keep and index % self.stride == 0:
@@ -90,7 +91,7 @@ class Passes:
                     saved = sum(each.values.nbytes + _ROW_BYTES * len(each.keys) for each in self.checkpoints)
                     self.budget.check_memory(saved + held, "the importance")
                     held = 0
-            if totals[2] > most_work:
+            if totals[2] > (min(most_work, if_rough) if totals[1] > _ROUGH else most_work):
                 return None
         counts, places = layer.entries()
         local, works = (self.chances.endings[:2, counts] @ layer.values[places]).tolist()
