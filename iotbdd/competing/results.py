@@ -154,5 +154,5 @@ class SystemAnalysis(Analysis):
         return data if self._worst_order is None else data | {"cut_sets": self._worst_order._json()["cut_sets"]}
 
     def _curves(self) -> list[Curve]:
-        parts = [Curve("escaped", self.times, self.escaped), Curve("local", self.times, self.local)]
+        parts = [Curve("by jamming", self.times, self.escaped), Curve("by local failures", self.times, self.local)]
         return super()._curves() + (parts if self.escaped.any() else [])

@@ -153,6 +153,8 @@ def frame_counter(message: dict[str, Any]) -> int | None:
     """Of a message that is an uplink."""
     uplink = message.get("uplink_message") or message
     counter = next((uplink[key] for key in ("fCnt", "f_cnt", "fcnt") if key in uplink), None)
+    if type(counter) in (str, float) and (digits := re.fullmatch(r"([0-9]{1,10})(?:\.0*)?", str(counter).strip())):
+        counter = int(digits[1])
     return counter if type(counter) is int and 0 <= counter < 2**32 else None
 
 

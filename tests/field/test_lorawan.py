@@ -10,6 +10,7 @@ import pytest
 
 from iotbdd import InputError, IotbddError, IotbddWarning, LimitError, import_system, load
 from iotbdd.field import messages
+from iotbdd.field.uplinks import frame_counter
 from tests.field.samples import (
     LORAWAN_LOG,
     ZIGBEE_MAP,
@@ -219,3 +220,8 @@ def test_a_folder_of_logs(tmp_path):
 def test_an_identifier_in_two_normal_forms_is_one(tmp_path):
     log = [things_stack(name, [(f"{name} roof", -80, 9)], name) for name in ("caf\xe9", "cafe\u0301")]
     assert wiring(import_system(saved(tmp_path, lines(log)))) == {"caf\xe9 roof": set(), "caf\xe9": {"caf\xe9 roof"}}
+
+
+@pytest.mark.parametrize(("typed", "counter"), [(7, 7), (7.0, 7), ("7", 7), (7.5, None), ("x", None), (True, None)])
+def test_a_frame_counter_may_be_text_or_have_a_point(typed, counter):
+    assert frame_counter({"fCnt": typed}) == counter

@@ -72,7 +72,8 @@ class Offers:
     def _of_laws(self, name: str, part: Part) -> Iterator[Remedy]:
         given, unit = self.strengths, self.system.time_unit
         if isinstance(part, Device) and part.propagated and part.spread.contained < 1 and part.spread.victims != ():
-            words = ("Watch ", f" for jamming, and stop {percent(given.contain)} of its jams at once")
+            aim = f" that switches it off when it starts jamming, to stop {percent(given.contain)} of its jams"
+            words = ("Put a rule on the traffic of ", aim)
             yield Remedy(kinds.CONTAIN, name, None, given.contain, words=words)
         if part.failure is None or not self.survey.chance(name):
             return
