@@ -93,7 +93,7 @@ cdef class Groups:
                 if cuts + groups > found.shape[0]:
                     with gil:
                         found = np.concatenate([found, np.empty_like(found)])
-                own, fired, alike_lost = &lifetime[row, 0], &clocks[row, 0], 0
+                own, fired, alike_lost = &lifetime[row, 0] if devices else NULL, &clocks[row, 0], 0
                 for trigger in range(triggers):
                     if (own[trigger] if trigger < devices else fired[trigger - devices]) == INFINITY:
                         continue
