@@ -5,6 +5,9 @@ KERNELS := $(shell find iotbdd -name '*.pyx' -o -name '*.pxd')
 # Our matrices are small, and idle BLAS threads would only disturb the timings.
 export OPENBLAS_NUM_THREADS = 1
 
+# Nothing is compiled at install, so Python must be free to cache what it does import.
+unexport PYTHONDONTWRITEBYTECODE
+
 # The lock file fixes every version. A target installs only what it needs, and `make setup` installs all of it.
 INSTALL := $(BIN)/pip install --quiet --no-compile --constraint requirements.lock
 EXTRA := import sys, tomllib; \

@@ -159,7 +159,7 @@ class Law(ABC):
 
     @property
     def _is_analytic(self) -> bool:
-        """Whether H is a low polynomial, or as smooth as one, from time 0 on."""
+        """Whether H is a low polynomial, or as smooth as one, from time 0 on and between its corners."""
         return False
 
     @property
@@ -571,7 +571,7 @@ def cumulative_hazards(laws: Sequence[Law], times: ArrayLike) -> Floats:
     at = np.atleast_1d(_floats(times))
     rates = np.array([law.rate if type(law) is Exponential else 0.0 for law in laws])
     with np.errstate(over="ignore", invalid="ignore"):
-        table = np.where(rates[:, None] > 0, np.outer(rates, at), 0.0)
+        table = np.outer(rates, at)  # the rows of other laws are written below
     known: dict[Law, Floats] = {}
     for row in np.flatnonzero(rates == 0).tolist():
         law = laws[row]

@@ -77,16 +77,21 @@ def tame_panels(laws: Sequence[Law], times: ArrayLike, negligible: float, step: 
 
     done = [edges]
     low, high = edges[:-1], edges[1:]
-    while len(low):
-        before, after = capped_hazards(laws, low) - start, capped_hazards(laws, high) - start
+    at_edges = capped_hazards(laws, edges) - start
+    before, after = at_edges[:, :-1], at_edges[:, 1:]
+    while True:
         too_fast = after - before > step * np.maximum(1, before / 8)
         far_apart = (high / 2 > low) & (after > before)
         too_bent = rough & (after > floor) & (far_apart | (after > 8 * before))
         middle = np.where(low > 0, np.where(high / 4 > low, np.sqrt(low) * np.sqrt(high), low / 2 + high / 2), high / 2)
         split = (too_fast | too_bent).any(axis=0) & (high - low > 1e-14 * high) & (middle > 1e-305)
-        done.append(middle[split])
-        low, high = np.append(low[split], middle[split]), np.append(middle[split], high[split])
-    return np.unique(np.concatenate(done))
+        if not split.any():
+            return np.unique(np.concatenate(done))
+        middle = middle[split]
+        done.append(middle)
+        at_middle = capped_hazards(laws, middle) - start
+        low, high = np.concatenate([low[split], middle]), np.concatenate([middle, high[split]])
+        before, after = np.hstack([before[:, split], at_middle]), np.hstack([at_middle, after[:, split]])
 
 
 def other_edges(edges: Floats, laws: Iterable[Law], times: ArrayLike) -> Floats:

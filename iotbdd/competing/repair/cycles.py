@@ -206,5 +206,9 @@ class During(Law):
         return tuple(time for time in (self.start, self.end) if time > 0)
 
     @property
+    def _is_analytic(self) -> bool:
+        return True
+
+    @property
     def _is_charted(self) -> bool:
         return True

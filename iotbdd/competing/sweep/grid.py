@@ -182,7 +182,8 @@ def _maps(pairs: _Pairs, time: float) -> Iterator[tuple[int, TimeMap]]:
     laws = pairs.laws
     start = capped_hazards(laws, 0.0)
     yield 1, lambda u: time * u
-    if all(law._is_analytic for law in laws) and (capped_hazards(laws, time) - start).max() <= _MILD:
+    is_smooth = all(law._is_analytic and not law._corners for law in laws)
+    if is_smooth and (capped_hazards(laws, time) - start).max() <= _MILD:
         return
     probes = time * 0.5 ** np.arange(1000.0)
     quickest = probes[min(int(((capped_hazards(laws, probes) - start).max(axis=0) > 1).sum()), len(probes) - 1)]
