@@ -10,6 +10,7 @@ from iotbdd.competing.parts import Position
 from iotbdd.core.arrays import Floats
 
 _EARTH = 6_371_008.8  # its mean radius, in metres
+METRES_A_DEGREE = _EARTH * np.pi / 180  # along a meridian
 
 
 def points_of(positions: Iterable[Position]) -> Floats:

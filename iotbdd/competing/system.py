@@ -23,7 +23,7 @@ from iotbdd.competing.parts import (
 )
 from iotbdd.competing.patterns import is_pattern, matches, without_patterns
 from iotbdd.core import quantities
-from iotbdd.core.errors import InputError, quoted
+from iotbdd.core.errors import InputError, quoted, warn
 from iotbdd.core.fields import Field
 from iotbdd.core.laws import Law, LawLike, as_law, is_in_unit
 from iotbdd.core.names import by_known_names
@@ -313,7 +313,11 @@ class System(Displayed):
             keys = ("spread", "depends_on", "replace_every", "crew", "age", *DESCRIPTION)
             others = {key: data[key] for key in keys if key in data}
             devices[str(node)] = Device(via, **laws, **others)
-        return cls(devices, works_if, **options)
+        system = cls(devices, works_if, **options)
+        has_laws = any(device.failure or device.propagated or device.links for device in devices.values())
+        if not has_laws and not system.common_causes:
+            warn("no node or edge of the graph has the attribute 'failure' or 'propagated', so nothing can fail.")
+        return system
 
     def to_networkx(self) -> nx.DiGraph:
         """The graph that `from_networkx` takes.

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from iotbdd.core.arrays import Floats
+from iotbdd.core.quantities import rounded
 from iotbdd.core.results import Table
 
 MEASURES = ("birnbaum", "fussell_vesely", "criticality", "raw", "rrw")
@@ -70,7 +71,7 @@ class Importance(Mapping[str, dict[str, float]]):
         list of str
         """
         # Rounding keeps events that differ only by noise in the model's own order.
-        shares = np.array([float(f"{share:.9g}") for share in self.fussell_vesely.tolist()])
+        shares = np.array([rounded(share, 9) for share in self.fussell_vesely.tolist()])
         return [self.events[row] for row in np.argsort(-shares, kind="stable")]
 
     def _table(self, title: str = "Importance") -> Table:

@@ -218,7 +218,12 @@ def parse_size(value: object) -> int:
     return int(min(positive(value, "a size") * scale, 2.0**62))
 
 
+def rounded(value: float, digits: int = 2) -> float:
+    """To so many significant digits."""
+    return float(f"{value:.{digits}g}")
+
+
 def span_in_words(hours: float, digits: int = 3) -> str:
     """In hours, or in minutes or seconds if it is short."""
     unit = "h" if hours >= 1 or not hours else "min" if hours >= HOURS_IN["min"] else "s"
-    return f"{float(f'{hours / HOURS_IN[unit]:.{digits}g}'):,.9g} {unit}"
+    return f"{rounded(hours / HOURS_IN[unit], digits):,.9g} {unit}"

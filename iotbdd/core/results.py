@@ -14,6 +14,7 @@ import numpy as np
 
 from iotbdd.core.arrays import Floats
 from iotbdd.core.errors import InputError, check_choice
+from iotbdd.core.quantities import rounded
 
 
 class Displayed:
@@ -145,7 +146,7 @@ def rows_of(*columns: Any) -> list[tuple[Any, ...]]:
 def in_words(chance: float) -> str:
     """A probability with the odds that a person can picture."""
     if 1e-12 < chance < 0.01:
-        return f"{chance:.6g} (1 in {float(f'{1 / chance:.3g}'):,.0f})"
+        return f"{chance:.6g} (1 in {rounded(1 / chance, 3):,.0f})"
     return f"{chance:.6g} ({100 * chance:.3g} %)" if 0.01 <= chance < 0.999 else f"{chance:.6g}"
 
 

@@ -81,11 +81,6 @@ def listed(items: Iterable[str]) -> str:
     return ", ".join(every[:_MOST_LISTED]) + (f" and {rest:,} more" if rest > 0 else "")
 
 
-def rounded(share: float) -> float:
-    """With as many digits as are worth reading in a file."""
-    return float(f"{share:.3g}")
-
-
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 

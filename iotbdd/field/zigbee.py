@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from iotbdd.core.errors import InputError, quoted
-from iotbdd.core.quantities import parse_number
+from iotbdd.core.quantities import parse_number, rounded
 from iotbdd.field.survey import (
     GATEWAY,
     ROUTER,
@@ -20,7 +20,6 @@ from iotbdd.field.survey import (
     counted,
     distinct_names,
     listed,
-    rounded,
 )
 
 ZIGBEE2MQTT, ZHA = "zigbee2mqtt", "zha"
@@ -143,7 +142,7 @@ class Mesh:
         for row in sorted(self._links(0, retired, Counter()), key=lambda row: -row.quality):
             for one, other in ((row.reporter, row.neighbour), (row.neighbour, row.reporter)):
                 if row.quality >= 0 and self.roles[one] != GATEWAY and self.roles[other] != SENSOR:
-                    heard.setdefault(one, {}).setdefault(names[other], rounded(min(row.quality / _BEST_LQI, 1)))
+                    heard.setdefault(one, {}).setdefault(names[other], rounded(min(row.quality / _BEST_LQI, 1), 3))
         return heard
 
     def survey(self, least_lqi: float) -> Survey:

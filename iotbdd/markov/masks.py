@@ -9,6 +9,7 @@ import numpy as np
 from iotbdd.core.arrays import Flags, Floats, Ints
 from iotbdd.core.laws import Probability
 from iotbdd.core.limits import Budget
+from iotbdd.core.quantities import rounded
 from iotbdd.faulttree.tree import FaultTree, Gate
 from iotbdd.markov.minimisation import Minimiser
 from iotbdd.markov.program import Program
@@ -85,7 +86,7 @@ def find_masks(space: StateSpace, times: Floats, budget: Budget) -> tuple[tuple[
         Mask(texts, space.states[match], space.route(match), chances)
         for (texts, match), chances in zip(matches.items(), values[1:], strict=False)
     ]
-    masks.sort(key=lambda mask: (-float(f"{mask.probability[-1]:.9g}"), len(mask.route), mask.conditions))
+    masks.sort(key=lambda mask: (-rounded(mask.probability[-1], 9), len(mask.route), mask.conditions))
     gates = {f"mask_{number}": Gate("and", mask.conditions) for number, mask in enumerate(masks, 1)}
     laws = {text: Probability(chance) for text, chance in zip(used, values[1 + len(masks) :, -1].tolist(), strict=True)}
     top = {"accident": Gate("or", tuple(gates))}

@@ -10,6 +10,7 @@ from matplotlib.colors import to_hex
 
 from iotbdd.competing.parts import Position
 from iotbdd.competing.system import System
+from iotbdd.core.quantities import rounded
 from iotbdd.report.canvas import HEAT
 from iotbdd.report.layouts import Layout, Spot, lay_out
 from iotbdd.report.wires import CAUSE, END, SUPPLY, Wires
@@ -29,7 +30,7 @@ Pair = tuple[str, str]
 
 
 def three_digits(value: float) -> str:
-    return f"{float(f'{value:.3g}'):,.9g}"
+    return f"{rounded(value, 3):,.9g}"
 
 
 def _shades(values: Mapping[str, float]) -> tuple[dict[str, int], list[str]]:

@@ -9,7 +9,7 @@ from iotbdd.competing.device_results import Devices, Part
 from iotbdd.competing.parts import PROPAGATED
 from iotbdd.competing.system import System
 from iotbdd.core.importance import Importance
-from iotbdd.core.quantities import HOURS_IN
+from iotbdd.core.quantities import HOURS_IN, rounded
 from iotbdd.core.results import Result, earned
 from iotbdd.report.device_map import device_map, three_digits
 from iotbdd.report.terminal import cell_text, printable
@@ -100,7 +100,7 @@ def explorer(system: System, result: Result, by_device: Result) -> dict[str, Any
         columns["% of the system's risk"] = _texts(risks)
         if not values:
             values, meaning = risks, "% of the system's risk that goes if it never fails"
-    names = sorted(wires.kinds, key=lambda name: -float(f"{values.get(name, -1):.9g}"))
+    names = sorted(wires.kinds, key=lambda name: -rounded(values.get(name, -1), 9))
     roles = {name: device.role for name, device in system.devices.items() if device.role}
     rows = [
         (printable(name), printable(roles.get(name, wires.kinds[name])), [c.get(name, "") for c in columns.values()])

@@ -11,6 +11,7 @@ from statistics import fmean
 import numpy as np
 
 from iotbdd.competing.parts import Position
+from iotbdd.competing.positions import METRES_A_DEGREE
 from iotbdd.core.arrays import Floats
 from iotbdd.core.walks import inputs_first
 from iotbdd.report.canvas import label, text_width
@@ -21,7 +22,6 @@ _LETTERS, _BOX, _ROW, _PADDING, _DOT = 12, 18.0, 22.0, 7.0, 10.0
 _MOST_IN_TREE, _MOST_COLUMNS = 150, 7  # so that a tree of names is legible on two sheets of paper
 _MOST_NAMED = 600  # measuring a name takes a millisecond
 _MOST_NAMED_ON_PLAN = 60
-_METRES_A_DEGREE = 111_195.0
 _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
 
 
@@ -138,7 +138,7 @@ def _in_metres(positions: Mapping[str, Position]) -> dict[str, tuple[float, floa
     origin = next(iter(degrees.values()))[0]
     squeeze = math.cos(math.radians(fmean(lat for _, lat in degrees.values())))
     return {
-        name: (((lon - origin + 180) % 360 - 180) * squeeze * _METRES_A_DEGREE, lat * _METRES_A_DEGREE)
+        name: (((lon - origin + 180) % 360 - 180) * squeeze * METRES_A_DEGREE, lat * METRES_A_DEGREE)
         for name, (lon, lat) in degrees.items()
     }
 

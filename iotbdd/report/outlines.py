@@ -9,6 +9,7 @@ from typing import Any
 
 from iotbdd.competing.parts import PROPAGATED
 from iotbdd.competing.system import System
+from iotbdd.core.quantities import rounded
 from iotbdd.core.walks import inputs_first
 from iotbdd.faulttree.tree import inputs_of
 from iotbdd.report.canvas import label, percent
@@ -65,7 +66,7 @@ def _worth_showing(order: list[str], parents: Mapping[str, str | None], shares: 
             behind[parent] += behind[name]
     kept: set[str] = set()
     roots = 0
-    for name in sorted(order, key=lambda name: (-float(f"{shares.get(name, 0.0):.9g}"), -behind[name])):
+    for name in sorted(order, key=lambda name: (-rounded(shares.get(name, 0.0), 9), -behind[name])):
         way = [name]
         while len(way) <= _MOST_LEVELS and way[-1] not in kept and (parent := parents[way[-1]]) is not None:
             way.append(parent)

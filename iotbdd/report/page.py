@@ -18,7 +18,7 @@ from iotbdd import __version__
 from iotbdd.competing.parts import PROPAGATED
 from iotbdd.competing.system import System
 from iotbdd.core.errors import InputError, IotbddError, quoted, warn
-from iotbdd.core.quantities import HOURS_IN, span_in_words
+from iotbdd.core.quantities import HOURS_IN, rounded, span_in_words
 from iotbdd.core.results import Result, Table, earned
 from iotbdd.core.unreliability import OverTime
 from iotbdd.formats.text import FilePath, write_file
@@ -122,7 +122,7 @@ def _ranked_events(result: Any, model: Any) -> list[tuple[str, float, str]]:
 
 def _shares(changes: Sequence[Any]) -> str:
     """From the least to the most that any of some like changes removes."""
-    return " to ".join(dict.fromkeys(f"{float(f'{100 * c.share:.2g}'):g}" for c in (changes[-1], changes[0])))
+    return " to ".join(dict.fromkeys(f"{rounded(100 * c.share):g}" for c in (changes[-1], changes[0])))
 
 
 def _ranking(result: Result, model: Any) -> list[dict[str, Any]]:

@@ -33,6 +33,12 @@ def site(tmp_path):
     return path
 
 
+def test_the_headline_gives_no_error_finer_than_a_second(site):
+    result = iotbdd.availability(iotbdd.load(site)._with(crews=None))
+    assert not result.exact and 0 < result.downtime_error[0] < 0.1 / 3600 and result.downtime[0] > 1
+    assert "Within 1 s (bounds" in result.summary()
+
+
 def test_the_keys_and_the_headline(command):
     data = command(
         "availability", EXAMPLES / "smart_home.yaml", "--mttr", "72", "--mttr", "G1=1d", "--mttr", "G2=24", "--json"

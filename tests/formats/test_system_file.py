@@ -173,6 +173,13 @@ def test_an_undirected_graph_does_not_say_who_connects_whom():
         System.from_networkx(nx.path_graph(3), "0")
 
 
+def test_a_graph_whose_laws_are_misnamed_gets_a_warning():
+    graph = nx.DiGraph([("S", "G")])
+    nx.set_node_attributes(graph, 1e-4, "failure_rate")
+    with pytest.warns(IotbddWarning, match="nothing can fail"):
+        System.from_networkx(graph, "S")
+
+
 def test_the_schema_agrees_with_the_reader(command):
     schema = command("schema", "system", "--json").data
     for name in ("smart_home.yaml", "workshop.yaml"):

@@ -19,7 +19,7 @@ from iotbdd.competing.advice.ranking import ROWS, Ranking, in_rows, short_list
 from iotbdd.competing.advice.remedies import Remedy, changed
 from iotbdd.competing.advice.results import HELPS, UNCLEAR, WORSE, Advice, Change, Purchase, Row
 from iotbdd.competing.advice.weak_points import single_points
-from iotbdd.competing.advice.wording import each_of, rounded
+from iotbdd.competing.advice.wording import each_of
 from iotbdd.competing.choice import METHODS
 from iotbdd.competing.engine import Request
 from iotbdd.competing.lowering import lowered
@@ -32,7 +32,7 @@ from iotbdd.core import quantities
 from iotbdd.core.errors import InputError, LimitError, check_choice, quoted
 from iotbdd.core.limits import Budget, Limits
 from iotbdd.core.options import option
-from iotbdd.core.quantities import HOURS_IN
+from iotbdd.core.quantities import HOURS_IN, rounded
 from iotbdd.sampling.batches import check_seed, check_tolerance
 
 _ON_KINDS = {

@@ -8,8 +8,8 @@ from collections.abc import Callable, Hashable, Iterable, Mapping
 
 from iotbdd.competing.advice.comparing import CLOSE, Comparison, Difference
 from iotbdd.competing.advice.remedies import Remedy
-from iotbdd.competing.advice.wording import rounded
 from iotbdd.core.progress import progress
+from iotbdd.core.quantities import rounded
 
 ROWS = 16
 

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 
 from iotbdd.competing.advice.doubts import FACTOR, Assumed
 from iotbdd.competing.advice.goals import DEVICE_HOURS, SAMPLED, SYSTEM
-from iotbdd.competing.advice.wording import each_of, namely, odds, percent, rounded
+from iotbdd.competing.advice.wording import each_of, namely, odds, percent
 from iotbdd.competing.parts import PROPAGATED, Position
 from iotbdd.competing.system import System
 from iotbdd.core.arrays import Floats
-from iotbdd.core.quantities import HOURS_IN, span_in_words
+from iotbdd.core.quantities import HOURS_IN, rounded, span_in_words
 from iotbdd.core.results import Curve, Table
 from iotbdd.core.unreliability import Analysis
 

@@ -5,16 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-from iotbdd.core.quantities import HOURS_IN, span_in_words
+from iotbdd.core.quantities import HOURS_IN, rounded, span_in_words
 
 NAMED = 3  # devices of a row
 
 # From so many of a unit on, a time is given in it.
 _UNITS = (("years", HOURS_IN["y"], 2), ("months", HOURS_IN["y"] / 12, 2), ("days", HOURS_IN["d"], 2))
-
-
-def rounded(value: float, digits: int = 2) -> float:
-    return float(f"{value:.{digits}g}")
 
 
 def _unit_of(hours: float) -> tuple[str, float]:

@@ -12,7 +12,7 @@ from iotbdd.competing.device_results import Devices, Part, parts_json, parts_tab
 from iotbdd.competing.uncertainty_results import SystemUncertainty
 from iotbdd.core.arrays import Floats
 from iotbdd.core.importance import Importance
-from iotbdd.core.quantities import HOURS_IN, span_in_words
+from iotbdd.core.quantities import HOURS_IN, rounded, span_in_words
 from iotbdd.core.results import Curve, Result, Table, band, in_words, rows_of
 
 
@@ -95,10 +95,10 @@ class SystemAvailability(Result):
         text = f"{when}{name} is down {about}{span_in_words(hours)} a year ({_available(share)} available)"
         if outages > 0 and hours > 0:
             text += f", in {_outages(outages, span_in_words(hours / outages, 2))}"
-        sentences = [f"{text}.", self._how(HOURS_IN[self.time_unit] * self.downtime_error[-1])]
+        sentences = [f"{text}.", self._how(hours, HOURS_IN[self.time_unit] * self.downtime_error[-1])]
         if self.target is not None:
             aim, missed, error = self.target
-            chance = f"{in_words(float(f'{missed:.3g}'))} ± {error:.1g}" if missed else f"below {error:.1g}"
+            chance = f"{in_words(rounded(missed, 3))} ± {error:.1g}" if missed else f"below {error:.1g}"
             sentences.append(f"A year misses {100 * aim:.10g} % with probability {chance}.")
         if self.uncertainty is not None:
             unit = HOURS_IN[self.time_unit]
@@ -107,12 +107,14 @@ class SystemAvailability(Result):
             )
         return " ".join(sentences)
 
-    def _how(self, error: float) -> str:
+    def _how(self, hours: float, error: float) -> str:
         if self.exact:
             return f"Exact, by {self.method}."
         if self.method == "simulate":
             return f"An estimate from sampled histories, ± {span_in_words(error, 2)} at 95 % confidence."
         kind = "bounds" if self.lower is not None else "numerical error"
+        # An error far below both a second and the digits shown would only puzzle the reader.
+        error = max(error, min(HOURS_IN["s"], hours / 1000))
         return f"Within {span_in_words(error, 2)} ({kind}, by {self.method})."
 
     def _per_time(self) -> dict[str, Floats]:
@@ -144,8 +146,8 @@ class SystemAvailability(Result):
 
 def _outages(a_year: float, length: str) -> str:
     if a_year >= 1.05:
-        return f"{float(f'{a_year:.2g}'):,.9g} outages of {length} each"
-    years = float(f"{1 / a_year:.2g}")
+        return f"{rounded(a_year):,.9g} outages of {length} each"
+    years = rounded(1 / a_year)
     return f"one outage of {length} " + ("a year" if years <= 1 else f"every {years:,.9g} years")
 
 

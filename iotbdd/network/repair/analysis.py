@@ -16,7 +16,7 @@ from iotbdd.core.errors import InputError, LimitError
 from iotbdd.core.limits import Budget, Limits
 from iotbdd.core.options import option
 from iotbdd.core.progress import progress
-from iotbdd.core.quantities import as_times, whole_number
+from iotbdd.core.quantities import as_times, rounded, whole_number
 from iotbdd.network._graph import Graph
 from iotbdd.network.mesh import Mesh
 from iotbdd.network.model import Network
@@ -80,7 +80,7 @@ def network_availability(
     scenario = scenario_of(network, mesh, horizon, bins, budget)
     if histories is None:
         work = run_batch((scenario, 4, seed, BATCHES, limits)).work / 4
-        histories = int(np.clip(float(f"{MOST_WORK / work:.1g}"), BATCHES, DEFAULT_HISTORIES))
+        histories = int(np.clip(rounded(MOST_WORK / work, 1), BATCHES, DEFAULT_HISTORIES))
     each = math.ceil(whole_number(histories, "the number of histories", least=1) / BATCHES)
     means: defaultdict[str, Mean] = defaultdict(lambda: NO_SAMPLES)  # of the batches
     logs: list[Tally] = []
