@@ -8,6 +8,7 @@ from scipy import stats
 
 import iotbdd
 from iotbdd import Device, Exponential, Lognormal, Probability, System, Weibull, families
+from iotbdd.core import effort
 from tests.competing.systems import random_system
 from tests.errors.races import TIME, race
 from tests.errors.tally import check, trials
@@ -72,9 +73,14 @@ def test_the_interval_of_a_sampled_mean_life():
 
 
 @pytest.mark.parametrize("law", [stats.pareto(1, scale=100), stats.levy(scale=10)])
-def test_sampling_gives_no_mean_where_there_is_none(law):
+def test_sampling_gives_no_mean_where_there_is_none(law, monkeypatch):
+    def mean_of(law):
+        return iotbdd.analyze(System({"a": Device(failure=law)}, "a"), 0, method="simulate", mttf=True, tolerance=0.1)
+
+    monkeypatch.setattr(effort, "SAMPLES", effort.SAMPLES / 10)  # it refuses only when the work is spent
     with pytest.raises(iotbdd.LimitError, match="infinite"):
-        iotbdd.analyze(System({"a": Device(failure=law)}, "a"), 0, method="simulate", mttf=True, tolerance=0.1)
+        mean_of(law)
+    assert mean_of(stats.pareto(3, scale=100)).mttf == pytest.approx(150, rel=0.1)
 
 
 def test_a_spare_that_seldom_works_is_not_missed_in_a_sampled_mean():
