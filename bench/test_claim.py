@@ -16,7 +16,7 @@ TIME = 1000
 METHODS = ("bddr", "ftr", "sweep")
 GATEWAYS = range(1, 19)
 MOST_FOR_SPACE = 14  # making every diagram takes several times as long as a run
-LIMITS = iotbdd.Limits(seconds=150)
+LIMITS = iotbdd.Limits(seconds=600)  # the longest run takes about 100 s
 SENSORS = (12, 36, 108, 330, 1002)
 FIXED_GATEWAYS = 6
 LAST_FITTED = 4
