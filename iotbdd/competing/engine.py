@@ -58,6 +58,7 @@ class Outcome:
     diagram: DiagramFacts | None = None
     is_bounded: bool = False  # whether the error is half the gap between proved bounds
     is_enough: bool = False  # whether it stopped short of its aim because more digits are not worth the wait
+    forced_error: Floats | None = None  # with importance by integrals: the error of U with each event forced
 
     @property
     def unreliability(self) -> Floats:

@@ -1,14 +1,20 @@
 """How often the errors of BDDR, the sweep and the simulation hold."""
 
 import math
+import random
 
 import numpy as np
 import pytest
 from scipy import stats
+from scipy.integrate import quad
 
 import iotbdd
-from iotbdd import Device, Exponential, Lognormal, Probability, System, Weibull, families
+from iotbdd import Device, Exponential, Lognormal, Probability, Spread, System, Weibull, families
+from iotbdd.competing.choice import Engines
+from iotbdd.competing.devices import table
+from iotbdd.competing.engine import Request
 from iotbdd.core import effort
+from iotbdd.core.limits import Budget
 from tests.competing.systems import random_system
 from tests.errors.races import TIME, race
 from tests.errors.tally import check, trials
@@ -70,6 +76,22 @@ def test_the_interval_of_a_sampled_mean_life():
             result = iotbdd.analyze(system, 0, method="simulate", mttf=True, seed=seed, tolerance=0.03)
             held.append(abs(result.mttf - mean) <= result.mttf_error)
     check("sampled mttf", held, 0.95)
+
+
+@pytest.mark.parametrize("method", ["bddr", "sweep"])
+def test_the_error_of_a_victims_own_result(method, monkeypatch):
+    """With victims alone nothing takes the whole system down, so its error cannot stand for a device's."""
+    monkeypatch.setattr(table, "Engines", lambda system, _: Engines(system, method))
+    held = []
+    for seed in trials(8):
+        rng = random.Random(seed)
+        gateway, jam, own = (Weibull(rng.uniform(0.3, 3), rng.choice([0.7, 1, 2.5])) for _ in range(3))
+        devices = {"G": Device(failure=gateway), "A": Device("G", propagated=jam, spread=Spread(victims=["B"]))}
+        out, error = table.probed(System(devices | {"B": Device(failure=own)}, "B"), 1.0, Request(Budget()))
+        density = stats.weibull_min(jam.shape, scale=jam.scale).pdf
+        struck, doubt = quad(lambda t: density(t) * gateway.sf(t), 0, 1, epsabs=0, epsrel=1e-12)  # noqa: B023
+        held.append(abs(out[2] - own.cdf(1.0) - own.sf(1.0) * struck) <= error[2] + doubt and error[2] < 1e-6)
+    check(f"a victim's own result, by {method}", held)
 
 
 @pytest.mark.parametrize("law", [stats.pareto(1, scale=100), stats.levy(scale=10)])

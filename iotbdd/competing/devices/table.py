@@ -24,7 +24,7 @@ from iotbdd.core.walks import users_of
 from iotbdd.sampling.batches import AIMED_HALF_WIDTH
 
 _ROUNDING = 1e-13
-_IMPORTANCE_SLACK = 100  # times the error of the whole, which an engine allows its importance
+_ROUNDING_OF_A_PROBE = 1e-11  # of a pass backwards over thousands of devices
 _PATIENCE = 5.0  # seconds for exact values, where proved bounds come at once
 _MASK = "\0"  # no model's name can hold it
 
@@ -139,7 +139,9 @@ def probed(system: System, time: float, request: Request) -> tuple[Floats, Float
     out = escaped + importance.birnbaum[rows]
     if importance.birnbaum_error is not None:
         return out, outcome.error[0] + importance.birnbaum_error[rows]
-    return out, np.maximum(_IMPORTANCE_SLACK * outcome.error[0] / (escaped or 1.0), 1e-11) * out
+    # The error of the whole says nothing here, since with victims alone the masked system never fails.
+    error = 0.0 if outcome.forced_error is None else outcome.forced_error[rows] + outcome.error[0]
+    return out, error + _ROUNDING_OF_A_PROBE * out
 
 
 def _exact(wiring: Wiring, time: float, request: Request) -> tuple[Floats, Floats]:

@@ -87,11 +87,15 @@ class View:
 
         return without_repair(self.clocks.system, law_of)
 
+    @property
+    def step_share(self) -> float:
+        return _STEP_IN_A_RACE if self.racing else _STEP
+
     @cached_property
     def step(self) -> float:
         lengths = [each.down / each.rate for each in self.outages if each.down and each.rate]
         lengths += [float(cycle.repair.time_at(0.01)) * 100 for cycle in self._racers if cycle.repair is not None]
-        return (_STEP_IN_A_RACE if self.racing else _STEP) * min([*lengths, self.time, self.ages.scale])
+        return self.step_share * min([*lengths, self.time, self.ages.scale])
 
     @cached_property
     def _counts(self) -> Floats:
@@ -223,6 +227,7 @@ class LookingBack:
         moving = values if values[0] < 0.5 else -outcome.reliability[::-1]
         rate = max(float(_SLOPE @ moving), 0.0) / view.step
         rate_error = float(abs(_THIRD_DIFFERENCE @ moving) + np.abs(_SLOPE) @ errors) / view.step
+        rate_error += rate * view.step_share**3  # the order of the true error, where that difference happens to be 0
         return Moment(float(values[0]), float(errors[0]), rate, rate_error)
 
     def _between_bounds(self, view: View, bounds: Candidate, request: Request) -> Moment:

@@ -110,31 +110,30 @@ class StateMethod(ABC):
             columns = (last.split.isolated, last.split.escaped, last.conditional.fails)
             outcome = replace(outcome, states=States(self.states.space.names, *(rows[0].copy() for rows in columns)))
         if request.importance:
-            outcome = replace(outcome, importance=self._importance(system, times[-1:], last, request))
+            importance, forced_error = self._importance(system, times[-1:], last, request)
+            outcome = replace(outcome, importance=importance, forced_error=forced_error)
         return outcome
 
-    def _importance(self, system: System, time: Floats, terms: Terms, request: Request) -> Importance:
+    def _importance(self, system: System, time: Floats, terms: Terms, request: Request) -> tuple[Importance, Floats]:
         """Each event is forced and removed in turn. Only what that changes is computed again."""
         events, space, chances = system.events, self.states.space, self.states.own_chances(system, time)
         racing = {clock.event for clock in (*space.bits, *space.escapes.values())}
         racing |= {name for name in space.escapes if not system.devices[name].spread.after_local_failure}
 
-        def unreliability(changed: System, races: bool) -> float:
+        def with_error(changed: System, races: bool) -> tuple[float, float]:
             own_chances = self.states.own_chances(changed, time)
             rerun = Terms(
                 self.states.split(changed, time, request) if races else terms.split,
                 terms.conditional if np.array_equal(own_chances, chances) else self.conditional(own_chances, request),
             )
-            return float(rerun.escaped[0] + rerun.local[0])
+            return float(rerun.escaped[0] + rerun.local[0]), float(rerun.error[0])
 
-        varied = np.empty((len(events), 2))
+        varied = np.empty((len(events), 2, 2))
         with progress("Importance", len(events)) as advance:
             for row, event in enumerate(events):
-                varied[row] = [
-                    unreliability(system.with_laws({event: law}), event in racing) for law in (ALWAYS, NEVER)
-                ]
+                varied[row] = [with_error(system.with_laws({event: law}), event in racing) for law in (ALWAYS, NEVER)]
                 advance(1)
         chance, whole = probabilities(list(events.values()), time)[0][:, 0], float(terms.escaped[0] + terms.local[0])
-        forced, removed = varied.T
+        (forced, removed), (forced_error, _) = varied.T
         gain = np.where([event in racing for event in events], whole - removed, chance * (forced - removed))
-        return importance_from(list(events), chance, whole, forced, removed, gain=gain)
+        return importance_from(list(events), chance, whole, forced, removed, gain=gain), forced_error

@@ -7,8 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from iotbdd.competing.engine import AIMED_ERROR, LOOSE_AIM, SECOND, Outcome, Request, rounding, timed
-from iotbdd.competing.extrapolation import Extrapolation
+from iotbdd.competing.engine import AIMED_ERROR, LOOSE_AIM, SECOND, Outcome, Request, timed
 from iotbdd.competing.parts import PROPAGATED
 from iotbdd.competing.structure import add_votes
 from iotbdd.competing.sweep.grid import Grid, Series, series_for
@@ -16,6 +15,7 @@ from iotbdd.competing.sweep.importance import BIRNBAUM, FORCED, GAIN, REMOVED, V
 from iotbdd.competing.sweep.order import WIDEST, best_program
 from iotbdd.competing.sweep.passes import Layers, Passes
 from iotbdd.competing.sweep.tables import Levels, StepLaws, tables_for
+from iotbdd.competing.sweep.totals import Measures, Totals
 from iotbdd.competing.system import System
 from iotbdd.competing.wiring import Wiring
 from iotbdd.core import effort
@@ -33,9 +33,6 @@ _BYTES_PER_TABLE_ROW = 200  # the three outcomes, and the arrays that they are m
 _IMPORTANCE_COST = 4  # passes: forward, forward again from checkpoints, and a backward one that costs two
 _SETUP = 1e-3 * SECOND  # of one grid
 _IMPORTANCE_SLACK = 100  # times the tolerance, which the measures may err by
-_SPLIT_SLACK = 10  # the same for the escaped share
-_SMALL_MISS = 1e-3  # up to which a pair's error carries over to the system in proportion
-_PAIRS_IN_A_RACE = 4  # allows for a sensor behind more triggers than the two that were tried
 
 
 def _check_spread(wiring: Wiring) -> None:
@@ -140,12 +137,12 @@ class Sweep:
         outcome = replace(outcome, is_enough=has_stopped and outcome.meets(LOOSE_AIM))
         if variations is None:
             return outcome
-        whole = float(outcome.unreliability[-1])
-        return replace(outcome, importance=self._importance(system, times[-1:], whole, variations, measures, request))
+        importance, forced_error = self._importance(system, times[-1:], outcome, variations, measures, request)
+        return replace(outcome, importance=importance, forced_error=forced_error)
 
     def _at(
         self, time: float, laws: StepLaws, variations: Variations | None, request: Request
-    ) -> tuple[Floats, Floats, bool]:
+    ) -> tuple[Floats, Measures, bool]:
         """The two parts, the reliability and the error; the variations' measures; and whether it hurried to stop."""
         tolerance, both_ways = request.tolerance or AIMED_ERROR, variations is not None
         with timed(request.counters, "integrals"):
@@ -156,7 +153,8 @@ class Sweep:
         works = [self._work(grid, laws, both_ways) for grid in grids]
         patience = effort.SHORT_WAIT * SECOND * (_IMPORTANCE_COST if both_ways else 1)
         patience = patience if self.is_hurried and not request.tolerance else math.inf
-        totals, measures = _Totals(len(self.program.steps), is_one_grid=len(series.grids) == 1), Extrapolation()
+        is_one_grid = len(series.grids) == 1
+        totals, measures = Totals(len(self.program.steps), is_one_grid), Measures(is_one_grid)
         with progress("Sweep", sum(works[: series.expected])) as advance:
             for count, (grid, work) in enumerate(zip(grids, works, strict=True), 1):
                 levels = Levels(grid, laws.has_start or both_ways)
@@ -166,79 +164,44 @@ class Sweep:
                     passes = Passes(self.layers, tables, laws.table_of, request.budget)
                     totals.add(grid, passes.forward(lambda share, work=work: advance(share * work), keep=both_ways))  # type: ignore[misc]
                     if variations is not None:
-                        measures.add(
-                            grid.division, variations.measures(levels, tables, passes.slopes(), passes.escaped)
-                        )
+                        measures.add(grid, variations.measures(levels, tables, passes.slopes(), passes.escaped))
                 request.counters["nodes_visited"] += int(passes.sizes.sum())
-                is_settled = (
-                    not both_ways or (measures.error[:2] <= _IMPORTANCE_SLACK * tolerance * measures.value[:2]).all()
-                )
+                is_settled = not both_ways or measures.meets(_IMPORTANCE_SLACK * tolerance)
                 if count >= _LEAST_GRIDS and totals.meets(tolerance) and (is_settled or count > series.expected + 1):
                     break
                 is_overdue = count >= max(series.expected, _LEAST_GRIDS) and sum(works[: count + 1]) > patience
                 if is_overdue and totals.meets(LOOSE_AIM):
-                    return totals.row, measures.value, True
-        return totals.row, measures.value, False
+                    return totals.row, measures, True
+        return totals.row, measures, False
 
     def _importance(
-        self, system: System, time: Floats, whole: float, variations: Variations, measures: Floats, request: Request
-    ) -> Importance:
-        events = system.events
+        self,
+        system: System,
+        time: Floats,
+        plain: Outcome,
+        variations: Variations,
+        measures: Measures,
+        request: Request,
+    ) -> tuple[Importance, Floats]:
+        events, whole = system.events, float(plain.unreliability[-1])
         column_of = {event: column for column, event in enumerate(events)}
         table = np.zeros((4, len(events)))
         table[[FORCED, REMOVED]] = whole  # an event that is in no step changes nothing
-        table[:, [column_of[event] for event in variations.events]] = measures
+        forced_error = np.full(len(events), plain.error[-1])
+        varied = [column_of[event] for event in variations.events]
+        table[:, varied], forced_error[varied] = measures.limit.value, measures.forced_error()
         for event in variations.in_two_steps:
             runs = (system.with_laws({event: law}) for law in (ALWAYS, NEVER))
-            forced, removed = (
-                self.evaluate(run, time, replace(request, importance=False)).unreliability[0] for run in runs
-            )
+            outcomes = [self.evaluate(run, time, replace(request, importance=False)) for run in runs]
+            forced, removed = (outcome.unreliability[0] for outcome in outcomes)
+            forced_error[column_of[event]] = outcomes[0].error[0]
             table[:, column_of[event]] = forced, removed, forced - removed, whole - removed
         chance = probabilities(list(events.values()), time)[0][:, 0]
         forced, removed = table[[FORCED, REMOVED]].clip(0, 1)
-        return importance_from(list(events), chance, whole, forced, removed, birnbaum=table[BIRNBAUM], gain=table[GAIN])
-
-
-class _Totals:
-    """Extrapolates −log R, which adds up over a system's parts, and the share of U that escaped."""
-
-    def __init__(self, steps: int, is_one_grid: bool) -> None:
-        self.limit = Extrapolation()
-        self.rounding = rounding(steps)
-        self.is_one_grid = is_one_grid
-        self.row = np.zeros(4)
-
-    def add(self, grid: Grid, sums: Floats) -> None:
-        escaped, local, works = sums.tolist()
-        failed = escaped + local
-        hazard = -math.log1p(-failed) if failed < 0.5 else -math.log(max(works, 1e-320))
-        self.limit.add(grid.division, np.array([hazard, escaped / (failed or 1), local / (failed or 1)]))
-        hazard, *shares = np.maximum(self.limit.value, 0).tolist()
-        failed, works = -math.expm1(-hazard), math.exp(-hazard) if works else 0.0
-        error = 0.0 if self.is_one_grid else self._extrapolation_error(hazard) + _missed(grid, failed, works)
-        escaped, local = (failed * share / (sum(shares) or 1) for share in shares)
-        self.row = np.array([escaped, local, works, min(error + self.rounding * failed, 1.0)])
-
-    def _extrapolation_error(self, hazard: float) -> float:
-        """The error of U, from that of −log R and the steepest slope of U within it."""
-        error = float(self.limit.error[0])
-        return math.exp(-max(hazard - error, 0)) * error
-
-    def meets(self, tolerance: float) -> bool:
-        escaped, local, _, error = self.row
-        is_split = self.limit.error[1] <= _SPLIT_SLACK * tolerance * self.limit.value[1] + 1e-15
-        return bool(error <= max(tolerance, 2 * self.rounding) * (escaped + local) and is_split)
-
-
-def _missed(grid: Grid, failed: float, works: float) -> float:
-    """What the grid's errors on single pairs of laws may add to U, though all grids agree."""
-    missed = grid.absolute_miss
-    if missed < _SMALL_MISS * grid.least_calm:
-        # A miss in one escape's chance counts only where all else works, which is works / calm at most.
-        missed *= min(works / grid.least_calm, 1)
-    if grid.relative_miss < _SMALL_MISS:
-        missed = min(missed, _PAIRS_IN_A_RACE * grid.relative_miss * failed)
-    return missed
+        found = importance_from(
+            list(events), chance, whole, forced, removed, birnbaum=table[BIRNBAUM], gain=table[GAIN]
+        )
+        return found, forced_error
 
 
 def _votes_circuit(wiring: Wiring) -> Circuit:

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import iotbdd
@@ -45,6 +45,8 @@ def test_looking_back_is_exact_where_each_way_home_has_one_clock(seed, time, met
 
 @settings(max_examples=15)
 @given(seeds, st.sampled_from([None, None, None, 1.5]))
+@example(1402, None)  # the third difference of the rate of outages is all but 0
+@example(1360, None)  # a device is out mostly as a victim
 def test_the_bounds_enclose_the_chain(seed, time):
     system = random_system(seed, "deep")
     try:
