@@ -314,8 +314,7 @@ class System(Displayed):
             others = {key: data[key] for key in keys if key in data}
             devices[str(node)] = Device(via, **laws, **others)
         system = cls(devices, works_if, **options)
-        has_laws = any(device.failure or device.propagated or device.links for device in devices.values())
-        if not has_laws and not system.common_causes:
+        if not system.events:
             warn("no node or edge of the graph has the attribute 'failure' or 'propagated', so nothing can fail.")
         return system
 

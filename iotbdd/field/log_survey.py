@@ -9,7 +9,7 @@ from iotbdd.core.options import option
 from iotbdd.core.quantities import rounded
 from iotbdd.field.lorawan import Link, Log, Node
 from iotbdd.field.routes import Routes
-from iotbdd.field.survey import GATEWAY, SENSOR, Found, Survey, counted, distinct_names, listed
+from iotbdd.field.survey import GATEWAY, QUALITY_DIGITS, SENSOR, Found, Survey, counted, distinct_names, listed
 from iotbdd.field.uplinks import CHIRPSTACK_3, CHIRPSTACK_4, HELIUM, ROAMED, THINGS_STACK
 
 _NO_RECEPTIONS = {
@@ -70,7 +70,7 @@ class _Surveyor:
         """Best first. A gateway that was replaced is no longer in reach."""
         links = sorted(sender.links.items(), key=lambda item: -item[1].count)
         return {
-            self.names[receiver]: rounded(min(link.count / sender.sent.count, 1), 3)
+            self.names[receiver]: rounded(min(link.count / sender.sent.count, 1), QUALITY_DIGITS)
             for receiver, link in links
             if receiver not in self.routes.replaced
         }

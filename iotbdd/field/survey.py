@@ -16,6 +16,7 @@ from iotbdd.formats.text import decode
 
 GATEWAY, ROUTER, SENSOR = ROLES = ("gateway", "router", "sensor")
 INVENTORY = "inventory"
+QUALITY_DIGITS = 3  # of a link's quality: as many as are worth reading in a file
 
 _OTHER_WORDS = {"coordinator": GATEWAY, "end_device": SENSOR, "enddevice": SENSOR, "relay": ROUTER}
 _LONGEST_PART = 400

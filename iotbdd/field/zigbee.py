@@ -12,6 +12,7 @@ from iotbdd.core.errors import InputError, quoted
 from iotbdd.core.quantities import parse_number, rounded
 from iotbdd.field.survey import (
     GATEWAY,
+    QUALITY_DIGITS,
     ROUTER,
     SENSOR,
     Found,
@@ -142,7 +143,8 @@ class Mesh:
         for row in sorted(self._links(0, retired, Counter()), key=lambda row: -row.quality):
             for one, other in ((row.reporter, row.neighbour), (row.neighbour, row.reporter)):
                 if row.quality >= 0 and self.roles[one] != GATEWAY and self.roles[other] != SENSOR:
-                    heard.setdefault(one, {}).setdefault(names[other], rounded(min(row.quality / _BEST_LQI, 1), 3))
+                    quality = rounded(min(row.quality / _BEST_LQI, 1), QUALITY_DIGITS)
+                    heard.setdefault(one, {}).setdefault(names[other], quality)
         return heard
 
     def survey(self, least_lqi: float) -> Survey:

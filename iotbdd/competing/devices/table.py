@@ -139,7 +139,7 @@ def probed(system: System, time: float, request: Request) -> tuple[Floats, Float
     out = escaped + importance.birnbaum[rows]
     if importance.birnbaum_error is not None:
         return out, outcome.error[0] + importance.birnbaum_error[rows]
-    # The error of the whole says nothing here, since with victims alone the masked system never fails.
+    # The error of the whole is not enough, since with victims alone the masked system never fails.
     error = 0.0 if outcome.forced_error is None else outcome.forced_error[rows] + outcome.error[0]
     return out, error + _ROUNDING_OF_A_PROBE * out
 

@@ -21,7 +21,7 @@ from iotbdd.competing.wiring import Wiring
 from iotbdd.core import effort
 from iotbdd.core.arrays import Floats
 from iotbdd.core.errors import LimitError, quoted
-from iotbdd.core.importance import Importance, importance_from
+from iotbdd.core.importance import importance_from
 from iotbdd.core.laws import ALWAYS, NEVER, probabilities
 from iotbdd.core.progress import progress
 from iotbdd.faulttree.circuit import Circuit
@@ -137,8 +137,7 @@ class Sweep:
         outcome = replace(outcome, is_enough=has_stopped and outcome.meets(LOOSE_AIM))
         if variations is None:
             return outcome
-        importance, forced_error = self._importance(system, times[-1:], outcome, variations, measures, request)
-        return replace(outcome, importance=importance, forced_error=forced_error)
+        return self._with_importance(system, times[-1:], outcome, variations, measures, request)
 
     def _at(
         self, time: float, laws: StepLaws, variations: Variations | None, request: Request
@@ -174,7 +173,7 @@ class Sweep:
                     return totals.row, measures, True
         return totals.row, measures, False
 
-    def _importance(
+    def _with_importance(
         self,
         system: System,
         time: Floats,
@@ -182,7 +181,7 @@ class Sweep:
         variations: Variations,
         measures: Measures,
         request: Request,
-    ) -> tuple[Importance, Floats]:
+    ) -> Outcome:
         events, whole = system.events, float(plain.unreliability[-1])
         column_of = {event: column for column, event in enumerate(events)}
         table = np.zeros((4, len(events)))
@@ -201,7 +200,7 @@ class Sweep:
         found = importance_from(
             list(events), chance, whole, forced, removed, birnbaum=table[BIRNBAUM], gain=table[GAIN]
         )
-        return found, forced_error
+        return replace(plain, importance=found, forced_error=forced_error)
 
 
 def _votes_circuit(wiring: Wiring) -> Circuit:
